@@ -1,0 +1,129 @@
+package ingest
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/apache/arrow/go/v15/arrow"
+	"github.com/apache/arrow/go/v15/arrow/array"
+)
+
+// batchRows is the most rows in a batch from a file.
+const batchRows = 8192
+
+// Batch is a run of events from one file or one partition. It is valid only
+// during the call that it is passed to; retain Record to keep the events.
+type Batch struct {
+	Record   arrow.Record
+	Rejected []Rejected // what could not be decoded
+
+	// End is the offset after the last Kafka record that the batch covers,
+	// which includes aborted records and transaction markers.
+	End int64
+
+	source    Place
+	positions []int64 // each row's line or offset
+	messages  []message
+}
+
+// message is a Kafka record.
+type message struct {
+	offset     int64
+	time       time.Time
+	key, value []byte
+}
+
+// Place is where an event was read: a file and a line, or a topic, a partition
+// and an offset. In Parquet, Line counts rows from 1.
+type Place struct {
+	File      string `json:"file,omitempty"`
+	Line      int64  `json:"line,omitempty"`
+	Topic     string `json:"topic,omitempty"`
+	Partition int    `json:"partition"`
+	Offset    int64  `json:"offset"`
+}
+
+func (p Place) String() string {
+	switch {
+	case p.Topic != "":
+		return fmt.Sprintf("%s[%d]@%d", p.Topic, p.Partition, p.Offset)
+	case p.File != "":
+		return fmt.Sprintf("%s:%d", p.File, p.Line)
+	}
+	return fmt.Sprintf("row %d", p.Line)
+}
+
+func (p Place) at(position int64) Place {
+	if p.Topic != "" {
+		p.Offset = position
+	} else {
+		p.Line = position
+	}
+	return p
+}
+
+// Rejected is a message or a line that was set aside.
+type Rejected struct {
+	Place
+	Reason string `json:"reason"`
+	Key    []byte `json:"key,omitempty"`   // of a Kafka record
+	Value  []byte `json:"value,omitempty"` // of a Kafka record
+}
+
+func (r Rejected) Error() string { return r.Place.String() + ": " + r.Reason }
+
+// Place returns where a row was read.
+func (b *Batch) Place(row int) Place {
+	if b.positions == nil {
+		return Place{Line: int64(row) + 1}
+	}
+	return b.source.at(b.positions[row])
+}
+
+// Received returns the timestamp of a row's Kafka record, or the zero time.
+func (b *Batch) Received(row int) time.Time {
+	if b.messages == nil {
+		return time.Time{}
+	}
+	return b.messages[row].time
+}
+
+// Reject describes a row that a later stage refuses.
+func (b *Batch) Reject(row int, reason string) Rejected {
+	if b.messages == nil {
+		return Rejected{Place: b.Place(row), Reason: reason}
+	}
+	return b.messages[row].reject(b.source, reason)
+}
+
+func (m message) reject(source Place, reason string) Rejected {
+	return Rejected{
+		Place: source.at(m.offset), Reason: reason,
+		Key: append([]byte(nil), m.key...), Value: append([]byte(nil), m.value...),
+	}
+}
+
+// deliver passes the batch to handle, and then releases it.
+func (b *Batch) deliver(handle func(*Batch) error) error {
+	defer b.Record.Release()
+	return handle(b)
+}
+
+// wanted returns a test for the fields to decode. No names means all.
+func wanted(names []string) func(string) bool {
+	set := make(map[string]bool, len(names))
+	for _, name := range names {
+		set[name] = true
+	}
+	return func(name string) bool { return len(set) == 0 || set[name] }
+}
+
+// newRecord takes over the arrays.
+func newRecord(names []string, arrays []arrow.Array, rows int) arrow.Record {
+	fields := make([]arrow.Field, len(names))
+	for i, a := range arrays {
+		fields[i] = arrow.Field{Name: names[i], Type: a.DataType(), Nullable: true}
+		defer a.Release()
+	}
+	return array.NewRecord(arrow.NewSchema(fields, nil), arrays, int64(rows))
+}

@@ -1,0 +1,200 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+)
+
+// Committer makes what was read from one partition durable, together with the
+// offset that it reaches. Its methods are called from one goroutine: Position,
+// any number of Add, Commit, and Position again. An error from any of them
+// stops the consumer.
+type Committer interface {
+	// Position returns the offset after the last durable batch, or 0 to read
+	// from the oldest record that Kafka has. Another member may have moved it.
+	Position() (int64, error)
+	// Add buffers a batch, which starts where the one before it ended.
+	Add(*Batch) error
+	// Commit empties the buffer. It makes the batches durable, or drops them if
+	// another member has already committed from the same position.
+	Commit() error
+}
+
+// ConsumeOptions configures [Kafka.Consume].
+type ConsumeOptions struct {
+	// Fields names the fields to decode. Empty means all.
+	Fields []string
+	// Open returns a new Committer for a partition. It may be called
+	// concurrently, and many times for one partition.
+	Open func(Partition) (Committer, error)
+	// Until, if not nil, ends the reading once every partition in it has been
+	// committed up to its offset, by this member or another.
+	Until map[Partition]int64
+}
+
+// Consume joins the consumer group and reads committed JSON messages from the
+// partitions assigned to it. Offsets are also committed to Kafka, but only for
+// lag monitors: reading starts from the Committer's position.
+//
+// When ctx ends, it commits what it has buffered and returns nil. Without
+// Until, it waits for missing topics and outlasts any outage.
+func (k *Kafka) Consume(ctx context.Context, opts ConsumeOptions) error {
+	c := &consumer{Kafka: k, ConsumeOptions: opts}
+	ctx, c.stop = context.WithCancel(ctx)
+	defer c.stop()
+	if opts.Until != nil {
+		drained, err := c.drainTest()
+		if err != nil {
+			return err
+		}
+		if done, err := drained(); done || err != nil {
+			return err
+		}
+		c.running.Go(func() { c.fail(c.awaitDrain(ctx, drained)) })
+	}
+	c.fail(c.join(ctx))
+	c.stop()
+	c.running.Wait()
+	return c.err
+}
+
+type consumer struct {
+	*Kafka
+	ConsumeOptions
+	stop    context.CancelFunc
+	running sync.WaitGroup
+	once    sync.Once
+	err     error
+}
+
+// fail keeps the first error, and stops every reader.
+func (c *consumer) fail(err error) {
+	if err != nil {
+		c.once.Do(func() { c.err = err })
+		c.stop()
+	}
+}
+
+// drainTest returns a function that reports whether Until has been reached.
+func (c *consumer) drainTest() (func() (bool, error), error) {
+	waiting := map[Partition]Committer{}
+	for p := range c.Until {
+		var err error
+		if waiting[p], err = c.Open(p); err != nil {
+			return nil, err
+		}
+	}
+	return func() (bool, error) {
+		for p, committer := range waiting {
+			position, err := committer.Position()
+			if err != nil {
+				return false, err
+			}
+			if position >= c.Until[p] {
+				delete(waiting, p)
+			}
+		}
+		return len(waiting) == 0, nil
+	}, nil
+}
+
+func (c *consumer) awaitDrain(ctx context.Context, drained func() (bool, error)) error {
+	for pause(ctx, 50*time.Millisecond) {
+		done, err := drained()
+		if err != nil {
+			return err
+		}
+		if done {
+			c.stop()
+		}
+	}
+	return nil
+}
+
+// join takes part in the group until ctx ends.
+func (c *consumer) join(ctx context.Context) error {
+	// A member that joins before a topic exists may never be given any of it.
+	for waiting := (outage{}); ; {
+		_, err := c.partitions(ctx)
+		if err == nil || ctx.Err() != nil {
+			break
+		}
+		if errors.Is(err, ErrNoTopic) && c.Until == nil {
+			err = errors.New(err.Error() + " yet")
+		}
+		if err := waiting.failed(c.log, err, c.Until == nil); err != nil {
+			return err
+		}
+		pause(ctx, retryPause)
+	}
+	group, err := kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
+		ID: c.opts.Group, Brokers: c.opts.Brokers, Topics: c.opts.Topics,
+		Dialer:                &kafka.Dialer{ClientID: "ddcflow", Timeout: dialPatience, DualStack: true},
+		GroupBalancers:        []kafka.GroupBalancer{kafka.RoundRobinGroupBalancer{}, kafka.RangeGroupBalancer{}},
+		SessionTimeout:        c.opts.SessionTimeout,
+		HeartbeatInterval:     c.opts.SessionTimeout / 10,
+		JoinGroupBackoff:      retryPause,
+		WatchPartitionChanges: true,
+	})
+	if err != nil {
+		return fmt.Errorf("join the group %q: %w", c.opts.Group, err)
+	}
+	defer leave(group)
+	for joining := (outage{}); ctx.Err() == nil; {
+		generation, err := group.Next(ctx)
+		if err == nil {
+			joining = outage{}
+			c.read(ctx, generation)
+		} else if ctx.Err() == nil {
+			err = fmt.Errorf("join the group %q: %w", c.opts.Group, brokerError(err))
+			if err := joining.failed(c.log, err, c.Until == nil); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// leave does not wait out a rebalance in progress, since all is committed.
+func leave(group *kafka.ConsumerGroup) {
+	left := make(chan struct{})
+	go func() {
+		defer close(left)
+		_ = group.Close() // always nil
+	}()
+	select {
+	case <-left:
+	case <-time.After(2 * time.Second):
+	}
+}
+
+// read runs a reader for each assigned partition, until the generation or ctx
+// ends and every reader has committed.
+func (c *consumer) read(ctx context.Context, generation *kafka.Generation) {
+	ctx, revoke := context.WithCancel(ctx)
+	defer revoke()
+	var readers sync.WaitGroup
+	count := 0
+	for topic, assignments := range generation.Assignments {
+		for _, a := range assignments {
+			r := &partitionReader{consumer: c, partition: Partition{topic, a.ID}, generation: generation}
+			readers.Go(func() { c.fail(r.run(ctx)) })
+			count++
+		}
+	}
+	c.log.Debug("joined the consumer group", "group", c.opts.Group, "partitions", count)
+	// The member rejoins only when this returns, so the next owner of a
+	// partition starts after our last commit.
+	generation.Start(func(live context.Context) {
+		<-live.Done()
+		revoke()
+		readers.Wait()
+	})
+	<-ctx.Done()
+	readers.Wait()
+}

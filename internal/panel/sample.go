@@ -1,0 +1,165 @@
+package panel
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/expr"
+)
+
+// Sample is the decisions that a model is fitted on, in the table's order.
+type Sample struct {
+	Table  *Table
+	Rows   []int32 // of Table
+	Agent  []int32 // 0 to Agents-1, ascending
+	Agents int
+	Action []int16
+	Fate   []Fate
+	Next   []int32 // the same agent's decision in the next period of the spell, or NoRow
+
+	Axes   []Axis
+	State  []int32   // indexes States
+	States [][]int32 // the distinct combinations of levels, sorted
+
+	Inputs map[string][]float64 // the values that utility needs, by expression
+
+	LeftOut  map[string]int // decisions that are not in the sample, by reason
+	Warnings []string
+}
+
+// Len returns the number of decisions.
+func (s *Sample) Len() int { return len(s.Rows) }
+
+// View returns the sample's rows as an expr.Env.
+func (s *Sample) View() *View { return &View{Table: s.Table, Rows: s.Rows} }
+
+// NewSample links the given decisions of a table. levels holds, for each axis,
+// the level of each of those rows.
+func NewSample(t *Table, rows []int32, axes []Axis, levels [][]int32) *Sample {
+	n := len(rows)
+	s := &Sample{
+		Table: t, Rows: rows, Axes: axes,
+		Agent: make([]int32, n), Action: make([]int16, n), Fate: make([]Fate, n), Next: make([]int32, n),
+	}
+	for i, row := range rows {
+		if i == 0 || t.Agent[row] != t.Agent[rows[i-1]] {
+			s.Agents++
+		}
+		s.Agent[i], s.Action[i], s.Fate[i], s.Next[i] = int32(s.Agents-1), t.Action[row], t.Fate[row], NoRow
+		if i+1 < n && !t.Terminal[t.Action[row]] {
+			if next := rows[i+1]; t.Agent[next] == t.Agent[row] && t.Period[next] == t.Period[row]+1 {
+				s.Next[i] = int32(i + 1)
+			}
+		}
+	}
+	s.State, s.States = Combine(levels, n)
+	return s
+}
+
+// Combine numbers the distinct combinations among n rows of levels, in sorted
+// order. It returns each row's number, and the combinations.
+func Combine(levels [][]int32, n int) (ids []int32, combinations [][]int32) {
+	ids = make([]int32, n)
+	var index Index
+	combination := make([]int32, len(levels))
+	for i := range ids {
+		for k := range levels {
+			combination[k] = levels[k][i]
+		}
+		ids[i] = index.Add(combination)
+	}
+	combinations = slices.SortedFunc(slices.Values(index.Keys), slices.Compare)
+	rank := make([]int32, len(combinations))
+	for i, c := range combinations {
+		rank[index.Add(c)] = int32(i)
+	}
+	for i, id := range ids {
+		ids[i] = rank[id]
+	}
+	return ids, combinations
+}
+
+// Index numbers tuples of levels in the order in which they are first added.
+// Its zero value is ready to use.
+type Index struct {
+	Keys [][]int32
+	ids  map[string]int32
+	buf  []byte
+}
+
+// Find returns the number of a tuple, if it has been added.
+func (x *Index) Find(key []int32) (int32, bool) {
+	x.buf = x.buf[:0]
+	for _, level := range key {
+		x.buf = binary.LittleEndian.AppendUint32(x.buf, uint32(level))
+	}
+	id, ok := x.ids[string(x.buf)]
+	return id, ok
+}
+
+// Add returns the number of a tuple, and copies it in if it is new.
+func (x *Index) Add(key []int32) int32 {
+	id, ok := x.Find(key)
+	if !ok {
+		if x.ids == nil {
+			x.ids = map[string]int32{}
+		}
+		id = int32(len(x.Keys))
+		x.ids[string(x.buf)] = id
+		x.Keys = append(x.Keys, slices.Clone(key))
+	}
+	return id
+}
+
+// Filter narrows a list of a table's rows, and counts the dropped ones by reason.
+type Filter struct {
+	Table   *Table
+	Rows    []int32
+	LeftOut map[string]int
+}
+
+// Drop removes the rows for which reason returns some text.
+func (f *Filter) Drop(reason func(row int32) string) {
+	if f.LeftOut == nil {
+		f.LeftOut = map[string]int{}
+	}
+	f.Rows = slices.DeleteFunc(f.Rows, func(row int32) bool {
+		why := reason(row)
+		if why != "" {
+			f.LeftOut[why]++
+		}
+		return why != ""
+	})
+}
+
+// Require evaluates e on the whole table as a number, and drops the rows on
+// which it has no value. The reason names a missing column where there is one.
+func (f *Filter) Require(e *expr.Node) (expr.Column, error) {
+	c, err := e.EvalAs(f.Table, expr.Number)
+	if err != nil {
+		return c, err
+	}
+	names, general := e.Names(), e.String()+" has no value"
+	f.Drop(func(row int32) string {
+		if !math.IsNaN(c.Values[row]) {
+			return ""
+		}
+		for _, name := range names {
+			if column, ok := f.Table.Columns[name]; ok && math.IsNaN(column.Values[row]) {
+				return name + " is missing"
+			}
+		}
+		return general
+	})
+	return c, nil
+}
+
+// Gather returns values[row] for each of rows.
+func Gather[T any](values []T, rows []int32) []T {
+	out := make([]T, len(rows))
+	for i, row := range rows {
+		out[i] = values[row]
+	}
+	return out
+}

@@ -1,0 +1,190 @@
+// Package panel holds the panel as the stages share it: the table of agents
+// and periods, and the sample of decisions that a model is fitted on.
+package panel
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/expr"
+	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/scalar"
+)
+
+// NoAction marks a row that is no decision, and NoRow a link to nowhere.
+const (
+	NoAction = -1
+	NoRow    = -1
+)
+
+// Fate says what became of an agent after a decision that is not terminal.
+type Fate uint8
+
+// The fates.
+const (
+	Censored Fate = iota // the data does not tell
+	Stayed               // the agent decided again
+	Exited               // the agent vanished, and that counts as leaving
+)
+
+// Table is the panel, sorted by agent and then period. It includes the rows
+// that keep and window leave out, since lag reads them. It is an expr.Env.
+type Table struct {
+	Agents   []string
+	Agent    []int32 // indexes Agents
+	Period   []int64
+	Calendar *scalar.Calendar // nil where periods are plain integers
+	Times    scalar.Clock
+
+	Names   []string // the columns, in output order
+	Columns map[string]expr.Column
+	Derived map[string]*expr.Node
+	// Definitions says how periods and each configured column were made, so
+	// that a model can tell whether a panel is of the kind it was fitted on.
+	Definitions map[string]string
+	Families    []string // columns with `by`, each of which stands for several
+	Keys        []string // the agent, time, event id and choice columns
+
+	Actions  []string
+	Terminal []bool  // by action
+	Kept     []bool  // the row passes keep and window
+	InSpell  []bool  // the agent could decide in this period
+	Action   []int16 // indexes Actions, or NoAction
+	Fate     []Fate
+
+	Vanished int // agents whose decisions stop early without a terminal action
+	Ties     int // values of first and last that a tie in time decided
+	Open     int // events in periods that are not closed
+	Warnings []string
+	Mixed    map[string]string // a warning for each column of numbers with stray text
+}
+
+// Len returns the number of rows.
+func (t *Table) Len() int { return len(t.Agent) }
+
+// Clock implements expr.Env.
+func (t *Table) Clock() scalar.Clock { return t.Times }
+
+// Column implements expr.Env. The names agent and period work unless the data
+// has columns of those names.
+func (t *Table) Column(name string, _ expr.Kind) (expr.Column, error) {
+	if c, ok := t.Columns[name]; ok {
+		return c, nil
+	}
+	switch name {
+	case "agent":
+		return t.AgentColumn(), nil
+	case "period":
+		return t.PeriodColumn(), nil
+	}
+	if slices.Contains(t.Families, name) {
+		return expr.Column{}, fmt.Errorf("%q stands for several columns; name one, or write %s.* among the controls", name, name)
+	}
+	valid := slices.AppendSeq(slices.Collect(maps.Keys(t.Columns)), maps.Keys(t.Derived))
+	return expr.Column{}, fault.Unknown("column", name, append(valid, "agent", "period"))
+}
+
+// AgentColumn returns each row's agent.
+func (t *Table) AgentColumn() expr.Column {
+	values := make([]float64, t.Len())
+	for i, a := range t.Agent {
+		values[i] = float64(a)
+	}
+	return expr.Column{Kind: expr.Text, Values: values, Labels: t.Agents}
+}
+
+// PeriodColumn returns each row's period: its first instant, or its number.
+func (t *Table) PeriodColumn() expr.Column {
+	c := expr.Column{Kind: expr.Number, Values: make([]float64, t.Len())}
+	value := func(p int64) float64 { return float64(p) }
+	if t.Calendar != nil {
+		c.Kind = expr.Time
+		value = memo(func(p int64) float64 { return float64(t.Calendar.Start(p).UnixMicro()) })
+	}
+	for i, p := range t.Period {
+		c.Values[i] = value(p)
+	}
+	return c
+}
+
+func memo(f func(int64) float64) func(int64) float64 {
+	known := map[int64]float64{}
+	return func(key int64) float64 {
+		v, ok := known[key]
+		if !ok {
+			v = f(key)
+			known[key] = v
+		}
+		return v
+	}
+}
+
+// Lag implements expr.Env. It looks at an earlier period, not an earlier row.
+func (t *Table) Lag(e *expr.Node, periods int, want expr.Kind) (expr.Column, error) {
+	c, err := e.Eval(t, want)
+	if err != nil {
+		return c, err
+	}
+	return c.Take(t.Earlier(periods)), nil
+}
+
+// Earlier returns, for each row, the same agent's row some periods before, or NoRow.
+func (t *Table) Earlier(periods int) []int32 {
+	rows := make([]int32, t.Len())
+	j := 0
+	for i := range rows {
+		target := t.Period[i] - int64(periods)
+		for t.Agent[j] != t.Agent[i] || t.Period[j] < target {
+			j++
+		}
+		if rows[i] = NoRow; t.Period[j] == target {
+			rows[i] = int32(j)
+		}
+	}
+	return rows
+}
+
+// Since implements expr.Env.
+func (t *Table) Since(e *expr.Node) (expr.Column, error) {
+	return t.since(t, e, func(i int) int64 { return t.Period[i] })
+}
+
+func (t *Table) since(env expr.Env, e *expr.Node, period func(row int) int64) (expr.Column, error) {
+	kind, periodOf := expr.Number, func(v float64) float64 { return v }
+	if t.Calendar != nil {
+		kind = expr.Time
+		periodOf = func(v float64) float64 { return float64(t.Calendar.PeriodOfMicro(int64(v))) }
+	}
+	c, err := e.EvalAs(env, kind)
+	if err != nil {
+		return c, err
+	}
+	values := make([]float64, len(c.Values))
+	for i, v := range c.Values {
+		if values[i] = v; !math.IsNaN(v) {
+			values[i] = float64(period(i)) - periodOf(v)
+		}
+	}
+	return expr.Column{Kind: expr.Number, Values: values}, nil
+}
+
+// PeriodName writes a period for a message.
+func (t *Table) PeriodName(period int64) string { return t.Calendar.Name(period) }
+
+// Place names a row for a message.
+func (t *Table) Place(row int) string {
+	return fmt.Sprintf("agent %s, period %s", fault.Quote(t.Agents[t.Agent[row]]), t.PeriodName(t.Period[row]))
+}
+
+// Rows returns the rows for which include is true.
+func (t *Table) Rows(include func(row int) bool) []int32 {
+	var rows []int32
+	for i := range t.Len() {
+		if include(i) {
+			rows = append(rows, int32(i))
+		}
+	}
+	return rows
+}
