@@ -16,6 +16,7 @@ const batchRows = 8192
 type Batch struct {
 	Record   arrow.Record
 	Rejected []Rejected // what could not be decoded
+	Skipped  []string   // some of the fields that were there but not asked for
 
 	// End is the offset after the last Kafka record that the batch covers,
 	// which includes aborted records and transaction markers.

@@ -49,6 +49,7 @@ type csvColumns struct {
 	cells    []int // the position in the row of each of names
 	builders []*array.StringBuilder
 	missing  []string
+	skipped  []string
 }
 
 func newCSVColumns(header []string, opts FileOptions) (*csvColumns, error) {
@@ -58,7 +59,9 @@ func newCSVColumns(header []string, opts FileOptions) (*csvColumns, error) {
 	c, want := &csvColumns{width: len(header), missing: opts.Missing}, wanted(opts.Fields)
 	for i, name := range header {
 		switch name = strings.TrimSpace(name); {
-		case name == "" || !want(name): // pandas and R leave their row numbers unnamed
+		case name == "": // pandas and R leave their row numbers unnamed
+		case !want(name):
+			c.skipped = append(c.skipped, name)
 		case !utf8.ValidString(name):
 			return nil, fmt.Errorf("the name of column %d %w", i+1, errEncoding)
 		case slices.Contains(c.names, name):
@@ -112,7 +115,7 @@ func (r *fileReader) readCSV(in io.Reader, head []byte) error {
 	batch := r.newBatch()
 	flush := func() error {
 		full := batch
-		full.Record, batch = columns.record(len(full.positions)), r.newBatch()
+		full.Record, full.Skipped, batch = columns.record(len(full.positions)), columns.skipped, r.newBatch()
 		return full.deliver(r.handle)
 	}
 	for {

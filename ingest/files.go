@@ -52,9 +52,10 @@ func ReadFiles(ctx context.Context, paths []string, opts FileOptions, handle fun
 }
 
 type fileReader struct {
-	path   string
-	opts   FileOptions
-	handle func(*Batch) error
+	path    string
+	opts    FileOptions
+	handle  func(*Batch) error
+	skipped []string // of a Parquet file
 }
 
 func (r *fileReader) newBatch() *Batch { return &Batch{source: Place{File: r.path}} }

@@ -19,6 +19,13 @@ import (
 // as keys would otherwise make a column for every event.
 const maxFields = 10_000
 
+// The names of unwanted fields only serve to correct a misspelt one, so few
+// rows are searched for them, and few and short ones kept.
+const (
+	sampledRows = 16
+	maxSkipped  = 100
+)
+
 var byteOrderMark = []byte("\xef\xbb\xbf")
 
 // jsonDecoder collects JSON objects into text columns. It stages an object's
@@ -29,6 +36,8 @@ type jsonDecoder struct {
 	fields  map[string]*jsonField
 	parents map[string]bool // objects that hold a wanted field
 	parser  fastjson.Parser
+
+	skipped map[string]bool // unwanted fields in the batch's first rows
 
 	rows   int
 	serial int // counts objects, good or bad
@@ -49,7 +58,7 @@ type stagedValue struct {
 }
 
 func newJSONDecoder(fields []string) *jsonDecoder {
-	d := &jsonDecoder{all: len(fields) == 0, fields: map[string]*jsonField{}, parents: map[string]bool{}}
+	d := &jsonDecoder{all: len(fields) == 0, fields: map[string]*jsonField{}, parents: map[string]bool{}, skipped: map[string]bool{}}
 	for _, name := range fields {
 		d.fields[name] = &jsonField{}
 		for i := range len(name) {
@@ -110,13 +119,15 @@ func (d *jsonDecoder) visit(key []byte, v *fastjson.Value) {
 	field := d.fields[string(d.path)]
 	switch {
 	case d.err != nil:
-	case v.Type() == fastjson.TypeObject && (d.all || d.parents[string(d.path)]):
+	case v.Type() == fastjson.TypeObject && (d.all || d.parents[string(d.path)] || field == nil && d.rows < sampledRows):
 		d.path = append(d.path, '.')
 		v.GetObject().Visit(d.visit)
 	case field != nil || d.all:
 		if err := d.stage(field, v); err != nil {
 			d.err = fmt.Errorf("%s: %w", strings.ToValidUTF8(string(d.path), "?"), err)
 		}
+	case d.rows < sampledRows && len(d.skipped) < maxSkipped && len(d.path) < maxSkipped && utf8.Valid(d.path):
+		d.skipped[string(d.path)] = true
 	}
 	d.path = d.path[:parent]
 }
@@ -165,8 +176,8 @@ func numberLength(number []byte) int {
 	return len(number)
 }
 
-// record returns the rows added since the last call, with columns in name order.
-func (d *jsonDecoder) record() arrow.Record {
+// finish gives a batch the rows added since the last call, with columns in name order.
+func (d *jsonDecoder) finish(b *Batch) *Batch {
 	var names []string
 	var arrays []arrow.Array
 	for _, name := range slices.Sorted(maps.Keys(d.fields)) {
@@ -180,7 +191,8 @@ func (d *jsonDecoder) record() arrow.Record {
 	if d.all {
 		clear(d.fields)
 	}
-	record := newRecord(names, arrays, d.rows)
+	b.Record, b.Skipped = newRecord(names, arrays, d.rows), slices.Sorted(maps.Keys(d.skipped))
 	d.rows = 0
-	return record
+	clear(d.skipped)
+	return b
 }

@@ -11,8 +11,8 @@ import (
 func (r *fileReader) readNDJSON(in io.Reader) error {
 	decoder, batch := newJSONDecoder(r.opts.Fields), r.newBatch()
 	flush := func() error {
-		full := batch
-		full.Record, batch = decoder.record(), r.newBatch()
+		full := decoder.finish(batch)
+		batch = r.newBatch()
 		return full.deliver(r.handle)
 	}
 	lines := bufio.NewScanner(in)

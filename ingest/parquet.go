@@ -21,6 +21,11 @@ func (r *fileReader) readParquet(in io.ReaderAt, size int64) error {
 		if file, err = parquet.OpenFile(in, size, parquet.SkipBloomFilters(true), parquet.SkipPageIndex(true)); err != nil {
 			return fmt.Errorf("the Parquet file is damaged or cut short: %w", err)
 		}
+		for _, path := range file.Schema().Columns() {
+			if name := strings.Join(path, "."); !wanted(r.opts.Fields)(name) {
+				r.skipped = append(r.skipped, name)
+			}
+		}
 		columns, err = parquetColumns(file.Schema(), r.opts.Fields)
 		return err
 	})
@@ -63,7 +68,7 @@ func (r *fileReader) readParquetRows(columns []*parquetColumn, done int64, rows 
 		}
 		names[k], arrays[k] = c.name, c.builder.NewArray()
 	}
-	batch.Record = newRecord(names, arrays, rows)
+	batch.Record, batch.Skipped = newRecord(names, arrays, rows), r.skipped
 	return batch.deliver(r.handle)
 }
 

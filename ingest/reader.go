@@ -105,8 +105,8 @@ func (r *partitionReader) add(got fetched) error {
 			batch.positions, batch.messages = append(batch.positions, m.offset), append(batch.messages, m)
 		}
 	}
-	batch.Record, r.next = r.decoder.record(), got.next
-	return batch.deliver(r.committer.Add)
+	r.next = got.next
+	return r.decoder.finish(batch).deliver(r.committer.Add)
 }
 
 func (r *partitionReader) commit() error {

@@ -35,6 +35,7 @@ type Axis struct {
 	Steps         []float64 `json:"-"` // weights of the increments 0, 1, 2, ...
 	EstimateSteps bool      `json:"-"`
 	Reset         []bool    `json:"-"` // by action: it moves as if from level 0
+	Coarsen       float64   `json:"-"`
 }
 
 // Size returns the number of levels.

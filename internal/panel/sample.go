@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/ddcflow/ddcflow/internal/expr"
+	"github.com/ddcflow/ddcflow/internal/fault"
 )
 
 // Sample is the decisions that a model is fitted on, in the table's order.
@@ -151,6 +152,23 @@ func (f *Filter) Require(e *expr.Node) (expr.Column, error) {
 			}
 		}
 		return general
+	})
+	return c, nil
+}
+
+// RequireState reads a state variable on the whole table, and drops the rows
+// on which it is missing.
+func (f *Filter) RequireState(axis *Axis) (expr.Column, error) {
+	c, err := axis.Read(f.Table)
+	if err != nil {
+		return c, &fault.Setting{Key: "state." + axis.Name, Err: err}
+	}
+	reason := axis.Name + " is missing"
+	f.Drop(func(row int32) string {
+		if math.IsNaN(c.Values[row]) {
+			return reason
+		}
+		return ""
 	})
 	return c, nil
 }

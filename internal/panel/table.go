@@ -10,6 +10,7 @@ import (
 
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/frame"
 	"github.com/ddcflow/ddcflow/internal/scalar"
 )
 
@@ -54,9 +55,13 @@ type Table struct {
 	Action   []int16 // indexes Actions, or NoAction
 	Fate     []Fate
 
-	Vanished int // agents whose decisions stop early without a terminal action
-	Ties     int // values of first and last that a tie in time decided
-	Open     int // events in periods that are not closed
+	Carried map[string][]bool // for each column with carry, the rows that repeat a value
+
+	Newest   int64 // the last closed period that has an event
+	Events   int64 // after duplicates are dropped
+	Open     int64 // those of Events that are in periods not yet closed
+	Vanished int   // agents whose decisions stop early without a terminal action
+	Ties     int   // values of first and last that a tie in time decided
 	Warnings []string
 	Mixed    map[string]string // a warning for each column of numbers with stray text
 }
@@ -107,6 +112,18 @@ func (t *Table) PeriodColumn() expr.Column {
 		c.Values[i] = value(p)
 	}
 	return c
+}
+
+// KeyFrame starts an output table with the agent and period of some rows.
+func (t *Table) KeyFrame(rows []int32) *frame.Frame {
+	var f frame.Frame
+	f.Add("agent", frame.Of(t.AgentColumn().Take(rows), nil))
+	if t.Calendar == nil {
+		f.Add("period", frame.Ints(Gather(t.Period, rows)))
+	} else {
+		f.Add("period", frame.Of(t.PeriodColumn().Take(rows), t.Times.Zone))
+	}
+	return &f
 }
 
 func memo(f func(int64) float64) func(int64) float64 {

@@ -89,8 +89,20 @@ func (c Clock) yearLast(m []string) (time.Time, error) {
 	return t, nil
 }
 
+// Ambiguous reports whether s is a date that cannot be read without a DateOrder.
+func Ambiguous(s string) bool {
+	if len(s) < len("1/2/2006") || IsDigits(s[:3]) {
+		return false
+	}
+	_, err := Clock{Zone: time.UTC}.Parse(s)
+	return errors.Is(err, ErrDateOrder)
+}
+
 // OrderOf returns the only order in which s can be a date, if there is one.
 func OrderOf(s string) DateOrder {
+	if len(s) < len("1/2/2006") || IsDigits(s[:3]) {
+		return UnknownOrder
+	}
 	m := yearLast.FindStringSubmatch(s)
 	switch {
 	case m == nil:

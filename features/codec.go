@@ -1,0 +1,158 @@
+package features
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/scalar"
+	"github.com/ddcflow/ddcflow/internal/wire"
+)
+
+// formatVersion starts what MarshalBinary writes. docs/formats.md has the layout.
+const formatVersion = 1
+
+// MarshalBinary returns all that the Folder holds, for Merge. Every later
+// release reads it.
+func (f *Folder) MarshalBinary() ([]byte, error) {
+	if err := f.checkDates(); err != nil {
+		return nil, err
+	}
+	var w wire.Writer
+	w.Len(formatVersion)
+	signatures := f.plan.signatures()
+	w.Len(len(signatures))
+	for _, key := range slices.Sorted(maps.Keys(signatures)) {
+		w.Text(key)
+		w.Text(signatures[key])
+	}
+	w.Len(len(f.seen))
+	for _, name := range slices.Sorted(maps.Keys(f.seen)) {
+		w.Text(name)
+		w.Bool(f.seen[name])
+	}
+	w.Texts(f.agents.list)
+	w.Texts(f.labels.list)
+	w.Texts(f.sources.list)
+	w.Len(len(f.slots))
+	for _, s := range f.slots {
+		w.Text(s.name)
+		w.Text(s.key)
+		w.Len(int(s.op))
+	}
+	if f.events != nil {
+		w.Len(f.events.count)
+		f.events.each(0, func(obs *observation) { obs.encode(&w) })
+	} else {
+		f.encodeRows(&w)
+	}
+	return w, nil
+}
+
+func (f *Folder) checkDates() error {
+	if len(f.waiting) == 0 {
+		return nil
+	}
+	return fmt.Errorf("%s: %s: every date %w", f.waiting[0].Place(0), f.plan.Time, scalar.ErrDateOrder)
+}
+
+func (f *Folder) encodeRows(w *wire.Writer) {
+	w.Text(f.rows.clash)
+	w.Len(len(f.rows.periods))
+	for _, period := range slices.Sorted(maps.Keys(f.rows.periods)) {
+		w.Int(period)
+		w.Int(f.rows.periods[period].events)
+		w.Int(f.rows.periods[period].newest)
+	}
+	w.Len(len(f.rows.keys))
+	for i, key := range f.rows.keys {
+		w.Len(int(key.agent))
+		w.Int(key.period)
+		if f.plan.rowwise() {
+			f.rows.origins[i].encode(w)
+		}
+	}
+	for _, s := range f.slots {
+		for row := range int32(max(len(s.counts), len(s.values))) {
+			if s.has(row) {
+				w.Len(int(row) + 1)
+				s.encode(w, row)
+			}
+		}
+		w.Len(0)
+	}
+}
+
+func (s *slot) encode(w *wire.Writer, row int32) {
+	switch s.op {
+	case opCount:
+		w.Int(s.counts[row])
+	case opSum, opMean:
+		w.Int(s.counts[row])
+		parts := append([]float64{s.sums[row].high, s.sums[row].low}, s.spilled[row]...)
+		w.Len(len(parts))
+		for _, part := range parts {
+			numberValue(part).encode(w)
+		}
+	case opFirst, opLast:
+		s.values[row].encode(w)
+		w.Int(s.times[row])
+		w.Bool(s.tied[row])
+	default:
+		s.values[row].encode(w)
+	}
+}
+
+// A value starts with a number whose two low bits say what it is.
+const (
+	tagInteger = iota
+	tagText
+	tagFloat // eight bytes follow
+)
+
+func (v value) encode(w *wire.Writer) {
+	switch x := v.number(); {
+	case v.isText():
+		w.Int(int64(v.textID())<<2 | tagText)
+	case x == math.Trunc(x) && math.Abs(x) < 1<<40:
+		w.Int(int64(x)<<2 | tagInteger)
+	default:
+		w.Int(tagFloat)
+		w.Word(math.Float64bits(x))
+	}
+}
+
+func decodeValue(r *wire.Reader) value {
+	switch head := r.Int(); head & 3 {
+	case tagInteger:
+		return numberValue(float64(head >> 2))
+	case tagText:
+		return textValue(int32(head>>2) & math.MaxInt32)
+	}
+	return numberValue(math.Float64frombits(r.Word()))
+}
+
+func (o origin) encode(w *wire.Writer) {
+	w.Len(int(o.source))
+	w.Int(o.position)
+}
+
+func decodeOrigin(r *wire.Reader) origin { return origin{int32(r.Index(math.MaxInt32)), r.Int()} }
+
+// checkSignatures fails unless data folded under stored can serve this plan.
+func (p *plan) checkSignatures(stored map[string]string) error {
+	wanted := p.signatures()
+	for _, key := range slices.Sorted(maps.Keys(wanted)) {
+		if was, ok := stored[key]; was != wanted[key] {
+			describe := "with " + fault.Quote(was)
+			if !ok || was == "" {
+				describe = "without it"
+			}
+			return fault.At(key, "the stored events were folded %s, so they cannot serve this setting; "+
+				"undo the change, or point store at an empty place to read Kafka again", describe)
+		}
+	}
+	return nil
+}

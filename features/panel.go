@@ -1,0 +1,127 @@
+package features
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/apache/arrow/go/v15/arrow"
+
+	"github.com/ddcflow/ddcflow/internal/expr"
+	"github.com/ddcflow/ddcflow/internal/frame"
+	"github.com/ddcflow/ddcflow/internal/opaque"
+	"github.com/ddcflow/ddcflow/internal/panel"
+)
+
+// Panel has one row for each agent and closed period. It is never changed, and
+// shares nothing that its Folder changes.
+type Panel opaque.Box[panel.Table]
+
+// Panel builds the panel of the periods that cutoff closes. The Folder can go
+// on taking events afterwards.
+func (f *Folder) Panel(cutoff Cutoff) (*Panel, error) {
+	if err := f.checkDates(); err != nil {
+		return nil, err
+	}
+	if f.events != nil {
+		f.foldEvents()
+	}
+	if f.rows.clash != "" {
+		return nil, errors.New(f.rows.clash)
+	}
+	if len(f.seen) > 0 {
+		if err := f.checkFields(f.neededFields(cutoff.Unlabelled)...); err != nil {
+			return nil, err
+		}
+	}
+	h, err := f.horizon(cutoff)
+	if err != nil {
+		return nil, err
+	}
+	byAgent := f.sortedRows(h.open)
+	t, going, err := f.table(byAgent, nil, h, cutoff)
+	if err == nil && f.plan.actions.fallback != panel.NoAction && f.plan.Time != "" {
+		// Whose silence means the default is known only once actions are derived.
+		t, _, err = f.table(byAgent, going, h, cutoff)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := f.plan.markKept(t, h.newest); err != nil {
+		return nil, err
+	}
+	f.plan.actions.markFates(t, h, f.plan.Time != "")
+	if h.short {
+		last := time.Unix(0, f.rows.periods[h.newest].newest).In(f.clock.Zone)
+		t.Warnings = append(t.Warnings, fmt.Sprintf("the events stop at %s, well short of the end of the period %s; "+
+			"silence in that period counts as neither a default action nor an exit", last.Format(time.RFC3339), t.PeriodName(h.newest)))
+	}
+	return opaque.Seal[Panel](t), nil
+}
+
+func (f *Folder) neededFields(unlabelled bool) []string {
+	fields := slices.Sorted(maps.Keys(f.plan.fields))
+	if choice := f.plan.foldNamed(f.plan.actions.column); unlabelled && choice != nil {
+		fields = slices.DeleteFunc(fields, func(name string) bool { return name == choice.field })
+	}
+	return fields
+}
+
+// table builds all but what depends on keep, and returns the agents whose
+// spell is still going.
+func (f *Folder) table(byAgent [][]int32, extend []bool, h horizon, cutoff Cutoff) (*panel.Table, []bool, error) {
+	p := f.plan
+	t := &panel.Table{
+		Calendar: p.calendar, Times: f.clock, Events: h.events, Open: h.held, Newest: h.newest,
+		Columns: map[string]expr.Column{}, Derived: p.derived, Definitions: p.definitions(),
+		Keys:    []string{p.Agent, p.Time, p.EventID, p.actions.column},
+		Actions: p.actions.names, Terminal: p.actions.terminal,
+		Mixed: map[string]string{}, Carried: map[string][]bool{},
+	}
+	for _, of := range p.folds {
+		if of.by != "" {
+			t.Families = append(t.Families, of.name)
+		}
+	}
+	source, err := f.layOut(t, byAgent, extend, h.newest)
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := f.addFolded(t, source, cutoff.Expect); err != nil {
+		return nil, nil, err
+	}
+	if err := p.addDerived(t); err != nil {
+		return nil, nil, err
+	}
+	if t.Action, err = p.actions.stated(t, cutoff.Unlabelled); err != nil {
+		return nil, nil, err
+	}
+	return t, p.actions.markSpells(t, source, h), nil
+}
+
+// Warnings returns what a user should know about the events.
+func (p *Panel) Warnings() []string { return slices.Clone(opaque.Open(p).Warnings) }
+
+// Record returns the rows that keep and window leave: agent, period, and then
+// every column. The caller releases it.
+func (p *Panel) Record() arrow.Record {
+	t := opaque.Open(p)
+	rows := t.Rows(func(row int) bool { return t.Kept[row] })
+	out := t.KeyFrame(rows)
+	for _, name := range t.Names {
+		c, shown := t.Columns[name].Take(rows), name
+		if name == "agent" || name == "period" {
+			isKey := name == "agent" && name == t.Keys[0] || name == "period" && name == t.Keys[1] && t.Calendar == nil
+			if shown = "input." + name; isKey {
+				continue
+			}
+		}
+		if name == t.Keys[0] {
+			c = t.AgentColumn().Take(rows)
+		}
+		out.Add(shown, frame.Of(c, t.Times.Zone))
+	}
+	return out.Record()
+}
