@@ -197,11 +197,5 @@ func (t *Table) Place(row int) string {
 
 // Rows returns the rows for which include is true.
 func (t *Table) Rows(include func(row int) bool) []int32 {
-	var rows []int32
-	for i := range t.Len() {
-		if include(i) {
-			rows = append(rows, int32(i))
-		}
-	}
-	return rows
+	return Where(t.Len(), include)
 }

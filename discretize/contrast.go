@@ -1,0 +1,159 @@
+package discretize
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// evidence turns a gain in log-likelihood, with some degrees of freedom, into
+// the exponent of Chernoff's bound: by chance it exceeds t at most e^-t of the time.
+func evidence(gain, freedom float64) float64 {
+	if freedom <= 0 || 2*gain <= freedom {
+		return 0
+	}
+	return gain - freedom/2*(1+math.Log(2*gain/freedom))
+}
+
+// designEffect returns the factor by which the scores of one agent, on either
+// side, inflate a gain. Without it, any lasting difference between agents would
+// pass for the effect of a control that is fixed for each.
+func designEffect(sides [2][]int32, clusters []int32, score func(side, i int) float64) float64 {
+	var sums []float64
+	within := 0.0
+	for side, rows := range sides {
+		for i, row := range rows {
+			t := score(side, i)
+			if short := int(clusters[row]) + 1 - len(sums); short > 0 {
+				sums = append(sums, make([]float64, short)...)
+			}
+			sums[clusters[row]] += t
+			within += t * t
+		}
+	}
+	if within < 1e-9 {
+		return 1
+	}
+	return max(1, floats.Dot(sums, sums)/within)
+}
+
+// pairFit is the choice model on two sets of rows, whose coefficients differ
+// only in the free features.
+type pairFit struct {
+	*choiceModel
+	sides        [2][]int32
+	free         []int
+	coefficients [2][]float64
+	surfaces     [2]surface
+}
+
+func (m *choiceModel) newPairFit(sides [2][]int32, start []float64) *pairFit {
+	f := &pairFit{choiceModel: m, sides: sides, coefficients: [2][]float64{slices.Clone(start), slices.Clone(start)}}
+	f.evaluate()
+	return f
+}
+
+func (f *pairFit) evaluate() {
+	for side, rows := range f.sides {
+		f.surfaces[side] = f.surface(rows, f.coefficients[side])
+	}
+}
+
+func (f *pairFit) logLik() float64 { return f.surfaces[0].logLik + f.surfaces[1].logLik }
+
+// newton returns the step for the shared coefficients and then for the
+// differences, and the gain that it promises.
+func (f *pairFit) newton(free []int) (step []float64, promise float64) {
+	width := len(f.acts)
+	feature := func(i int) int {
+		if i < width {
+			return i
+		}
+		return free[i-width]
+	}
+	size := width + len(free)
+	gradient, curvature := make([]float64, size), mat.NewSymDense(size, nil)
+	for i := range size {
+		k := feature(i)
+		gradient[i] = f.surfaces[1].gradient[k] - coefficientRidge*f.coefficients[1][k]
+		if i < width {
+			gradient[i] += f.surfaces[0].gradient[k] - coefficientRidge*f.coefficients[0][k]
+		}
+		for j := i; j < size; j++ {
+			for side, s := range f.surfaces {
+				v := s.curvature.At(k, feature(j))
+				if feature(j) == k {
+					v += coefficientRidge
+				}
+				if side == 1 || j < width {
+					curvature.SetSym(i, j, curvature.At(i, j)+v)
+				}
+			}
+		}
+	}
+	step = make([]float64, size)
+	var factor mat.Cholesky
+	if factor.Factorize(curvature) { // the ridge makes it definite
+		_ = factor.SolveVecTo(mat.NewVecDense(size, step), mat.NewVecDense(size, gradient)) // fails only to warn of its condition
+	}
+	return step, floats.Dot(step, gradient) / 2
+}
+
+// climb maximises the likelihood, to within a hundredth of a point or of the gain.
+func (f *pairFit) climb(precision float64) {
+	const maxSteps, longestStep = 30, 1.5
+	start := f.logLik()
+	for range maxSteps {
+		step, promise := f.newton(f.free)
+		if promise < max(0.01, precision*(f.logLik()-start)) {
+			return
+		}
+		floats.Scale(min(1, longestStep/floats.Norm(step, math.Inf(1))), step)
+		for side := range f.coefficients {
+			floats.Add(f.coefficients[side], step[:len(f.acts)])
+		}
+		for i, k := range f.free {
+			f.coefficients[1][k] += step[len(f.acts)+i]
+		}
+		f.evaluate()
+	}
+}
+
+// slopeCost is the evidence that the choice among the slopes uses up.
+func (m *choiceModel) slopeCost() float64 { return math.Log(float64(m.slopes())) }
+
+// separation returns the evidence that two sets of rows choose differently: by a
+// shift, or by a shift and one slope.
+func (m *choiceModel) separation(sides [2][]int32, start []float64, clusters []int32) float64 {
+	f := m.newPairFit(sides, start)
+	f.climb(0)
+	shifts := make([]int, m.shifts)
+	for i := range shifts {
+		shifts[i] = i
+	}
+	_, promise := f.newton(shifts)
+	best, cost := evidence(promise, float64(m.shifts)), 0.0
+	f.free = shifts
+	for k := m.shifts; k < len(m.acts); k++ {
+		free := append(slices.Clone(shifts), k)
+		_, promise := f.newton(free)
+		if e := evidence(promise, float64(len(free))) - m.slopeCost(); e > best {
+			best, cost, f.free = e, m.slopeCost(), free
+		}
+	}
+	if best == 0 {
+		return 0
+	}
+	shared, before, c := slices.Clone(f.coefficients[0]), f.logLik(), m.newChooser()
+	f.climb(0.01)
+	inflation := designEffect(sides, clusters, func(side, i int) (score float64) {
+		c.at(sides[side][i], f.coefficients[side])
+		for k, a := range m.acts {
+			score += c.residual(sides[side][i], a) * c.features[k] * (f.coefficients[side][k] - shared[k])
+		}
+		return score
+	})
+	return max(0, evidence((f.logLik()-before)/inflation, float64(len(f.free)))-cost)
+}

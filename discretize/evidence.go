@@ -1,0 +1,318 @@
+package discretize
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/segment"
+)
+
+// Thresholds of evidence. A split must also pay for the search that found it.
+const (
+	splitBar   = 0
+	mergeBar   = 3 // two segments that differ by less become one
+	keepBar    = 1 // the same, for segments of an earlier fit
+	confirmBar = 1 // what held-out agents must add to change an earlier fit
+)
+
+// search finds segments by the evidence criterion: it grows a tree while a
+// split predicts choices, moves of the state, or the next segment, and merges
+// the leaves that behave alike.
+type search struct {
+	*dataset
+	limit    int
+	clusters []int32
+	held     []bool // the held-out decisions, when an earlier tree is maintained
+
+	model *choiceModel
+	moves []outcome
+	next  outcome
+
+	root       *node
+	of         []int32
+	parts      []*part
+	searchCost float64 // of looking at every segment and control
+}
+
+// part is one segment.
+type part struct {
+	rows         []int32
+	coefficients []float64
+	curvature    *mat.SymDense
+	candidates   []candidate
+	scanned      bool
+}
+
+// weighed is the evidence for a separation: from choices and moves of the
+// state, and from the next segment.
+type weighed struct{ direct, next float64 }
+
+// outlook says how much a control's bearing on the next segment counts.
+type outlook uint8
+
+const (
+	inFull outlook = iota
+	// A lasting control foretells any boundary drawn on it, however little that
+	// matters. It may carry a split, but behind those that bear on choices.
+	asLastResort
+	// Where it already bounds the segment, each new boundary would call for
+	// another beside it, as age 30 does for 29 and then 28.
+	notAtAll
+)
+
+func (s *search) lookAhead(seg int32, control int) outlook {
+	switch {
+	case !s.controls[control].lasting:
+		return inFull
+	case s.root.bounds(seg, control):
+		return notAtAll
+	}
+	return asLastResort
+}
+
+// margin is the evidence beyond what the search costs.
+func (w weighed) margin(cost float64, o outlook) float64 {
+	margin := w.direct - cost
+	switch {
+	case o == inFull:
+		return margin + w.next
+	case o == notAtAll || margin > 1:
+		return margin
+	}
+	if margin += w.next; margin > 0 {
+		return margin / (1 + margin)
+	}
+	return margin
+}
+
+// weigh tests a separation on the rows. alias relabels the next segments.
+func (s *search) weigh(sides [2][]int32, start []float64, alias []int32) weighed {
+	if len(sides[0]) == 0 || len(sides[1]) == 0 {
+		return weighed{}
+	}
+	w := weighed{s.model.separation(sides, start, s.clusters), s.next.separation(s.xlogx, sides, alias, s.clusters)}
+	for i := range s.moves {
+		w.direct += s.moves[i].separation(s.xlogx, sides, nil, s.clusters)
+	}
+	return w
+}
+
+func newSearch(d *dataset, limit int, earlier *node) *search {
+	s := &search{
+		dataset: d, limit: limit, clusters: d.Clusters(), model: newChoiceModel(d), moves: d.moveOutcomes(),
+		next: d.newOutcome(make([]int32, d.Len()), 1, nil, 0), root: cmp.Or(earlier, &node{}),
+	}
+	if earlier != nil {
+		s.held = d.heldOut()
+	}
+	return s
+}
+
+// run returns the tree, and the evidence that each control carries in it.
+func (s *search) run(ctx context.Context) (*node, []float64, error) {
+	const maxCycles = 6
+	s.refresh()
+	s.refit(3)
+	changed := s.dissolve()
+	for cycle := range maxCycles {
+		moved := s.polish()
+		grew, err := s.grow(ctx)
+		if err != nil {
+			return nil, nil, err
+		}
+		if cycle > 0 && !grew && !moved {
+			break
+		}
+		s.refit(2)
+		merged := s.merge()
+		if changed = changed || moved || grew || merged; changed {
+			s.compress()
+		}
+		if !merged && !grew {
+			break
+		}
+	}
+	return s.root, s.importance(), nil
+}
+
+// refresh follows a change in the tree. A segment whose rows are as before
+// keeps what is known of it.
+func (s *search) refresh() {
+	before, was := s.parts, s.of
+	count := len(s.root.renumber())
+	s.of, s.parts = s.root.assign(s.Len()), make([]*part, count)
+	for seg, rows := range panel.Bucket(s.of, count) {
+		p := &part{rows: rows, coefficients: make([]float64, len(s.model.acts))}
+		if len(rows) > 0 && before != nil {
+			old := before[was[rows[len(rows)/2]]]
+			if p.coefficients = old.coefficients; slices.Equal(old.rows, rows) {
+				s.parts[seg] = old
+				continue
+			}
+		}
+		s.fit(p)
+		s.parts[seg] = p
+	}
+	for row, next := range s.Next {
+		if s.next.value[row] = noOutcome; next != panel.NoRow {
+			s.next.value[row] = s.of[next]
+		}
+	}
+	s.next.values, s.searchCost = count, splitBar+math.Log(float64(count*len(s.controls)))
+}
+
+func (s *search) fit(p *part) {
+	f := s.model.newPairFit([2][]int32{p.rows}, p.coefficients)
+	f.climb(0)
+	p.coefficients, p.curvature = f.coefficients[0], f.surfaces[0].curvature
+}
+
+// refit alternates between the shared offsets and the segments' coefficients.
+func (s *search) refit(sweeps int) {
+	for range sweeps {
+		s.model.updateOffsets(s.of, func(seg int32) []float64 { return s.parts[seg].coefficients })
+		for _, p := range s.parts {
+			s.fit(p)
+		}
+	}
+}
+
+// grow splits segments until none has the evidence, and reports whether any had.
+func (s *search) grow(ctx context.Context) (grew bool, err error) {
+	const cheapScan = 5e6 // rows times controls
+	for len(s.parts) < s.limit && ctx.Err() == nil {
+		stale := slices.ContainsFunc(s.parts, func(p *part) bool { return p.scanned })
+		afresh := s.Len()*len(s.controls) < cheapScan
+		splits := s.bestSplits(afresh)
+		if len(splits) == 0 && stale && !afresh {
+			splits = s.bestSplits(true)
+		}
+		if len(splits) == 0 {
+			break
+		}
+		// Splits of like strength are made together. A weaker one waits, since
+		// a stronger may yet need its place.
+		count, asked := len(s.parts), s.root.questions()
+		for _, split := range splits {
+			if count < s.limit && split.margin >= splits[0].margin/4 {
+				s.root.split(s.parts[split.segment].rows, s.adoptQuestion(split, &asked), int32(count))
+				count++
+			}
+		}
+		s.refresh()
+		s.polish()
+		grew = true
+	}
+	return grew, ctx.Err()
+}
+
+// proposal is a tested split.
+type proposal struct {
+	segment int32
+	test    segment.Test
+	answers *[allBins]bool // by bin, for a new question
+	known   *question      // or one that the tree already asks
+	margin  float64
+}
+
+func (s *search) adoptQuestion(p proposal, asked *[]*question) *question {
+	if p.known != nil {
+		return p.known
+	}
+	if i := slices.IndexFunc(*asked, func(q *question) bool { return q.equals(p.test) }); i >= 0 {
+		return (*asked)[i]
+	}
+	*asked = append(*asked, s.askBins(p.test, p.answers))
+	return (*asked)[len(*asked)-1]
+}
+
+// bestSplits returns each segment's best split that has the evidence, best first.
+func (s *search) bestSplits(afresh bool) []proposal {
+	var splits []proposal
+	for seg, p := range s.parts {
+		training, held := s.divide(p.rows)
+		if len(training) < 2*s.minRows {
+			continue
+		}
+		if afresh || !p.scanned {
+			p.candidates, p.scanned = s.newScanner(int32(seg), training).scan(), true
+		}
+		if best := s.bestSplit(int32(seg), training); best.margin > 0 && (s.held == nil || s.confirms(best, held)) {
+			splits = append(splits, best)
+		}
+	}
+	slices.SortStableFunc(splits, func(a, b proposal) int { return cmp.Compare(b.margin, a.margin) })
+	return splits
+}
+
+// divide separates the rows that may propose a change from those that judge it.
+func (s *search) divide(rows []int32) (training, held []int32) {
+	if s.held == nil {
+		return rows, nil
+	}
+	return segment.Split(rows, func(row int32) bool { return s.held[row] })
+}
+
+func (s *search) sides(p proposal, rows []int32) (sides [2][]int32) {
+	if p.known != nil {
+		sides[0], sides[1] = segment.Split(rows, p.known.passes)
+	} else {
+		bins := s.controls[p.test.Control].bins
+		sides[0], sides[1] = segment.Split(rows, func(row int32) bool { return p.answers[bins[row]] })
+	}
+	return sides
+}
+
+// bestSplit tests a segment's candidates. A question that the tree already asks
+// of the same control competes at a lower cost, which keeps rules short.
+func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
+	const reuseBonus = 2
+	try := func(p proposal, cost float64) {
+		if sides := s.sides(p, rows); s.admitsRows(sides[0], sides[1]) {
+			p.margin = s.weigh(sides, s.parts[seg].coefficients, nil).margin(cost, s.lookAhead(seg, p.test.Control))
+			if p.margin > best.margin {
+				best = p
+			}
+		}
+	}
+	for _, c := range s.parts[seg].candidates {
+		if c.margin < best.margin/2 {
+			break
+		}
+		test, answers := s.test(c.cut)
+		isNew := true
+		for _, q := range s.root.questions() {
+			if q.Control == c.control {
+				try(proposal{segment: seg, test: q.Test, known: q}, min(c.cost, s.searchCost)-reuseBonus)
+				isNew = isNew && !q.equals(test)
+			}
+		}
+		if isNew {
+			try(proposal{segment: seg, test: test, answers: answers}, c.cost)
+		}
+	}
+	return best
+}
+
+// confirms reports whether agents who had no part in choosing a split bear it out.
+func (s *search) confirms(p proposal, held []int32) bool {
+	w := s.weigh(s.sides(p, held), s.parts[p.segment].coefficients, nil)
+	return w.margin(confirmBar, s.lookAhead(p.segment, p.test.Control)) > 0
+}
+
+// importance sums, by control, the evidence from choices and moves at each node.
+func (s *search) importance() []float64 {
+	gains := make([]float64, len(s.controls))
+	s.root.walk(s.all, func(n *node, rows []int32) {
+		if !n.isLeaf() && len(rows) > 0 {
+			sides := s.sides(proposal{known: n.question}, rows)
+			gains[n.Control] += s.weigh(sides, s.parts[s.of[rows[0]]].coefficients, make([]int32, len(s.parts))).direct
+		}
+	})
+	return gains
+}

@@ -1,0 +1,79 @@
+package discretize
+
+import (
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/segment"
+)
+
+const (
+	// sameMeaning is the overlap, as a share of the union, at which a new
+	// segment is the old one.
+	sameMeaning = 0.9
+	// kinship is the share of either segment that makes one the other's heir.
+	kinship = 0.1
+)
+
+// Change is a split of one segment into several, or a merge of several into one.
+type Change struct {
+	From []int `json:"from"`
+	To   []int `json:"to"`
+}
+
+// number gives ids to the segments. One keeps the id of an earlier segment that
+// holds nearly the same of today's rows; the others get ids never used before.
+func number(s *panel.Sample, now segment.Assignment, earlier *segment.Partition, report *Report) {
+	for seg := range now.IDs {
+		now.IDs[seg] = -1
+	}
+	var was []int32
+	if earlier != nil {
+		now.NextID = earlier.NextID
+		was, _ = earlier.Assign(s.View()) // without its controls, no segment can be matched
+	}
+	overlap := map[[2]int32]float64{}
+	before, after := map[int32]float64{}, map[int32]float64{}
+	for row, old := range was {
+		overlap[[2]int32{old, now.Of[row]}]++
+	}
+	for key, n := range overlap {
+		before[key[0]] += n
+		after[key[1]] += n
+	}
+	for key, n := range overlap {
+		if n >= sameMeaning*(before[key[0]]+after[key[1]]-n) {
+			now.IDs[key[1]] = earlier.IDs[key[0]]
+		}
+	}
+	for seg, id := range now.IDs {
+		if id < 0 {
+			now.IDs[seg] = now.NextID
+			now.NextID++
+		}
+	}
+	if was == nil {
+		return
+	}
+	related := func(old, seg int) bool {
+		n := overlap[[2]int32{int32(old), int32(seg)}]
+		return n > 0 && n >= kinship*min(before[int32(old)], after[int32(seg)])
+	}
+	for old, id := range earlier.IDs {
+		if heirs := panel.Where(len(now.IDs), func(seg int) bool { return related(old, seg) }); len(heirs) > 1 {
+			report.Splits = append(report.Splits, Change{[]int{id}, slices.Sorted(slices.Values(panel.Gather(now.IDs, heirs)))})
+		}
+	}
+	for seg, id := range now.IDs {
+		if sources := panel.Where(len(earlier.IDs), func(old int) bool { return related(old, seg) }); len(sources) > 1 {
+			report.Merges = append(report.Merges, Change{slices.Sorted(slices.Values(panel.Gather(earlier.IDs, sources))), []int{id}})
+		}
+	}
+	moved := 0
+	for row, agent := range s.Agent {
+		if last := row+1 == s.Len() || s.Agent[row+1] != agent; last && earlier.IDs[was[row]] != now.IDs[now.Of[row]] {
+			moved++
+		}
+	}
+	report.MovedShare = float64(moved) / float64(s.Agents)
+}

@@ -1,0 +1,200 @@
+package ddc
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ddcflow/ddcflow/internal/parallel"
+	"github.com/ddcflow/ddcflow/internal/sparse"
+)
+
+// ErrUnsolved is the error of a Bellman equation that Newton's method did not solve.
+var ErrUnsolved = errors.New("the Bellman equation was not solved")
+
+// Point is the policy that some parameters and continuation values give.
+type Point struct {
+	*Problem
+	Theta  []float64
+	V      []float64 // by solved cell; nil unless Future came from it
+	Future []float64 // β·P·V, by cell and action
+	Value  []float64 // the mean over a cell's rows of log Σ exp q
+	Share  []float64 // the mean choice probabilities, by cell and action
+	Chance []float64 // the choice probabilities, by group and action
+	LogLik float64
+
+	flow   []float64 // utility, by group and action
+	system *sparse.System
+}
+
+// cellGrain returns how many cells make a share of work worth a core.
+func (p *Problem) cellGrain() int { return 4096 * len(p.Codes) / len(p.Weight) }
+
+func (p *Problem) newPoint(theta []float64) *Point {
+	cells, actions, terms := len(p.Codes), p.Actions, len(p.Terms)
+	pt := &Point{
+		Problem: p, Theta: slices.Clone(theta), Value: make([]float64, cells), Share: make([]float64, cells*actions),
+		Chance: make([]float64, len(p.Count)), flow: make([]float64, len(p.Count)),
+	}
+	coefficients := p.Coefficients(theta, p.Places)
+	parallel.Ranges(cells, p.cellGrain(), func(from, to int) {
+		for s := from; s < to; s++ {
+			c := coefficients[p.Segment(s)]
+			for g := int(p.Start[s]); g < int(p.Start[s+1]); g++ {
+				for t, v := range p.Values[g*terms:][:terms] {
+					pt.flow[g*actions+p.Terms[t].Action] += c[t] * v
+				}
+			}
+		}
+	})
+	return pt
+}
+
+// choose computes the policy in a range of cells, and adds their log-likelihood.
+func (pt *Point) choose(first, last int) {
+	actions := pt.Actions
+	logLiks := make([]float64, last-first)
+	parallel.Ranges(last-first, pt.cellGrain(), func(from, to int) {
+		q := make([]float64, actions)
+		for s := first + from; s < first+to; s++ {
+			future, share := pt.Future[s*actions:][:actions], pt.Share[s*actions:][:actions]
+			// Values are near 1/(1-β). Taking that out first keeps the digits that differ.
+			level, value, logLik := slices.Max(future), 0.0, 0.0
+			clear(share)
+			for g := int(pt.Start[s]); g < int(pt.Start[s+1]); g++ {
+				for a := range q {
+					q[a] = pt.flow[g*actions+a] + (future[a] - level)
+				}
+				chance, weight := pt.Chance[g*actions:][:actions], pt.Weight[g]
+				total := Softmax(chance, q)
+				value += weight * total
+				for a, n := range pt.Count[g*actions:][:actions] {
+					share[a] += weight * chance[a]
+					logLik += n * (q[a] - total)
+				}
+			}
+			pt.Value[s], logLiks[s-first] = level+value, logLik
+		}
+	})
+	pt.LogLik += floats.SumCompensated(logLiks)
+}
+
+// At returns the policy under given continuation values, which it keeps.
+func (p *Problem) At(theta, future []float64) *Point {
+	pt := p.newPoint(theta)
+	pt.Future = future
+	pt.choose(0, len(p.Codes))
+	return pt
+}
+
+// Solve finds the fixed point of the Bellman equation by Newton's method, which
+// here is policy iteration and so converges from any start. start may be nil.
+func (p *Problem) Solve(theta, start []float64) (*Point, error) {
+	const (
+		maxSteps      = 200
+		stepTolerance = 1e-7
+	)
+	pt := p.newPoint(theta)
+	pt.V, pt.Future = make([]float64, p.Solved), make([]float64, len(pt.Share))
+	copy(pt.V, start)
+	residual, before := make([]float64, p.Solved), math.Inf(1)
+	for range maxSteps {
+		p.Law.Mul(pt.Future[:p.Solved*p.Actions], p.Discount, pt.V)
+		pt.LogLik, pt.system = 0, nil
+		pt.choose(0, p.Solved)
+		floats.SubTo(residual, pt.Value[:p.Solved], pt.V)
+		size, scale := floats.Norm(residual, math.Inf(1)), 1+floats.Norm(pt.V, math.Inf(1))
+		if floats.HasNaN(residual) || math.IsInf(size, 0) {
+			break
+		}
+		if p.Discount == 0 {
+			copy(pt.V, pt.Value)
+		}
+		// Near the limit of rounding, a step that does not help ends the search.
+		if p.Discount == 0 || size <= 1e-14*scale || size <= 1e-11*scale && size > before/4 {
+			if p.Solved < len(p.Codes) {
+				p.Law.Mul(pt.Future, p.Discount, pt.V)
+				pt.choose(p.Solved, len(p.Codes))
+			}
+			return pt, nil
+		}
+		step, err := pt.System().Solve(residual, stepTolerance)
+		if err != nil {
+			return nil, errors.Join(ErrUnsolved, err)
+		}
+		floats.Add(pt.V, step)
+		before = size
+	}
+	return nil, ErrUnsolved
+}
+
+// pattern is where I - β·P can be nonzero, whatever the policy.
+type pattern struct {
+	identity *sparse.Matrix
+	places   []int32 // of each entry of the law's solved rows, within its row of identity
+}
+
+func newPattern(law *sparse.Matrix, solved, actions int) pattern {
+	var b sparse.Builder
+	for s := range solved {
+		b.Add(int32(s), 1)
+		for _, to := range law.Col[law.Start[s*actions]:law.Start[(s+1)*actions]] {
+			b.Add(to, 0)
+		}
+		b.EndRow()
+	}
+	p := pattern{identity: b.Matrix(), places: make([]int32, law.Start[solved*actions])}
+	place := make([]int32, solved)
+	for s := range solved {
+		cols, _ := p.identity.Row(s)
+		for k, to := range cols {
+			place[to] = int32(k)
+		}
+		for k := law.Start[s*actions]; k < law.Start[(s+1)*actions]; k++ {
+			p.places[k] = place[law.Col[k]]
+		}
+	}
+	return p
+}
+
+// System returns I - β·P, where P is the law of motion under the policy. The
+// first call may not run concurrently with another.
+func (pt *Point) System() *sparse.System {
+	if pt.system != nil {
+		return pt.system
+	}
+	m := *pt.pattern.identity
+	m.Val = slices.Clone(m.Val)
+	for i, share := range pt.Share[:pt.Solved*pt.Actions] {
+		row := m.Val[m.Start[i/pt.Actions]:]
+		for k := pt.Law.Start[i]; k < pt.Law.Start[i+1]; k++ {
+			row[pt.pattern.places[k]] -= pt.Discount * share * pt.Law.Val[k]
+		}
+	}
+	pt.system = sparse.NewSystem(&m)
+	return pt.system
+}
+
+// tight is the relative tolerance of the linear systems behind derivatives.
+const tight = 1e-11
+
+// Accumulate returns the expected discounted sum of a flow under the policy, by
+// solved cell, and the continuation value of that, by cell and action.
+func (pt *Point) Accumulate(flow []float64) (total, future []float64, err error) {
+	if total, err = pt.System().Solve(flow[:pt.Solved], tight); err != nil {
+		return nil, nil, err
+	}
+	future = make([]float64, len(pt.Share))
+	pt.Law.Mul(future, pt.Discount, total)
+	return total, future, nil
+}
+
+// Adjoint is the transpose of Accumulate: it turns weights on the continuation
+// values into weights on the flow, by solved cell.
+func (pt *Point) Adjoint(weights []float64) ([]float64, error) {
+	b := make([]float64, pt.Solved)
+	pt.Law.MulTransposed(b, pt.Discount, weights)
+	return pt.System().SolveTransposed(b, tight)
+}

@@ -1,0 +1,142 @@
+package ddc
+
+import (
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/panel"
+)
+
+// Groups holds the distinct rows of each cell, so that the cost of a fit
+// follows those and not the decisions. A cell without rows has stand-ins.
+type Groups struct {
+	Start  []int32   // where each cell's groups begin, and where the last one's end
+	Weight []float64 // a group's share of its cell
+	Count  []float64 // decisions, by group and action
+	Values []float64 // by group and term
+	Extra  []float64 // by group and extra column
+	Of     []int32   // each decision's group
+}
+
+// Scenario gives the values that groups are made of.
+type Scenario struct {
+	// Extra lists expressions to evaluate besides utility's.
+	Extra []string
+	// Scale multiplies a column, and so all that is derived from it, by Factor.
+	// Lags of it change too if Lags is set.
+	Scale  string
+	Factor float64
+	Lags   bool
+}
+
+// Group groups the rows by their values in a scenario. Nil means as observed.
+func (p *Problem) Group(scenario *Scenario) (*Groups, error) {
+	standIns := p.standIns()
+	columns, err := p.values(standIns, scenario)
+	if err != nil {
+		return nil, err
+	}
+	terms, decisions := len(p.Terms), len(p.Cell)
+	g := &Groups{Start: make([]int32, 1, len(p.Codes)+1), Of: make([]int32, decisions)}
+	var finder rowFinder
+	for _, rows := range panel.Bucket(slices.Concat(p.Cell, standIns.cells), len(p.Codes)) {
+		first := int32(len(g.Weight))
+		finder.reset(columns, len(rows))
+		for _, row := range rows {
+			id, isNew := finder.find(row)
+			if id += first; isNew {
+				g.Weight, g.Count = append(g.Weight, 0), append(g.Count, make([]float64, p.Actions)...)
+				for _, column := range columns[:terms] {
+					g.Values = append(g.Values, column[row])
+				}
+				for _, column := range columns[terms:] {
+					g.Extra = append(g.Extra, column[row])
+				}
+			}
+			if g.Weight[id]++; int(row) < decisions {
+				g.Of[row] = id
+				g.Count[int(id)*p.Actions+int(p.Sample.Action[row])]++
+			}
+		}
+		for id := int(first); id < len(g.Weight); id++ {
+			g.Weight[id] /= float64(len(rows))
+		}
+		g.Start = append(g.Start, int32(len(g.Weight)))
+	}
+	return g, nil
+}
+
+// rowFinder numbers the distinct rows of some columns, by open addressing.
+type rowFinder struct {
+	columns [][]float64
+	table   []int32 // a number plus 1
+	firsts  []int32 // the first row of each number
+}
+
+func (f *rowFinder) reset(columns [][]float64, rows int) {
+	size := 2 << bits.Len(uint(rows))
+	f.columns, f.table, f.firsts = columns, slices.Grow(f.table[:0], size)[:size], f.firsts[:0]
+	clear(f.table)
+}
+
+func (f *rowFinder) find(row int32) (id int32, isNew bool) {
+	var hash uint64
+	for _, column := range f.columns {
+		high, low := bits.Mul64(hash^math.Float64bits(column[row]), 0x9e3779b97f4a7c15)
+		hash = high ^ low
+	}
+	mask := uint64(len(f.table) - 1)
+	for i := (hash ^ hash>>32) & mask; ; i = (i + 1) & mask {
+		if f.table[i] == 0 {
+			f.firsts = append(f.firsts, row)
+			f.table[i] = int32(len(f.firsts))
+			return f.table[i] - 1, true
+		}
+		other := f.firsts[f.table[i]-1]
+		if !slices.ContainsFunc(f.columns, func(column []float64) bool { return column[row] != column[other] }) {
+			return f.table[i] - 1, false
+		}
+	}
+}
+
+// standIns are the rows that cells without any take from their donors.
+type standIns struct {
+	cells     []int32
+	decisions []int32
+}
+
+func (p *Problem) standIns() standIns {
+	var in standIns
+	if !slices.Contains(p.Rows, 0) {
+		return in
+	}
+	most := 8
+	if p.readsOnlyExactState() {
+		most = 1
+	}
+	byCell := panel.Bucket(p.Cell, len(p.Codes))
+	for s, n := range p.Rows {
+		if n > 0 {
+			continue
+		}
+		rows := byCell[p.donors[s]]
+		taken := min(most, len(rows))
+		for i := range taken {
+			in.cells, in.decisions = append(in.cells, int32(s)), append(in.decisions, rows[(2*i+1)*len(rows)/(2*taken)])
+		}
+	}
+	return in
+}
+
+// readsOnlyExactState reports whether all the rows of a cell have one utility.
+func (p *Problem) readsOnlyExactState() bool {
+	for _, input := range p.Inputs() {
+		for _, name := range mustParse(input).Names() {
+			if !slices.ContainsFunc(p.Sample.Axes, func(a panel.Axis) bool { return a.Name == name && a.Kind != panel.Bins }) {
+				return false
+			}
+		}
+	}
+	return true
+}

@@ -1,0 +1,139 @@
+package ddc
+
+import (
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/panel"
+)
+
+var errNoTransitions = fault.At("estimate.discount", "no agent decides in two consecutive periods, so there is no future to "+
+	"discount; check panel.time and panel.period, or set the discount to 0")
+
+// law says where an agent in any cell goes next. It is the product of its
+// factors, which move different axes. It is not safe for concurrent use.
+type law struct {
+	sample *panel.Sample
+	space  *Space
+	codes  []Code // each decision's cell
+
+	factors         []*factor
+	free            *factor // one of factors, or nil
+	moves           panel.Index
+	lowest, highest []int32 // where a borrowed step stops, by axis
+	warnings        []string
+
+	outcomes [][]outcome // of the current cell and action, by factor
+	picks    []int
+}
+
+// outcome is one move of one part of a factor.
+type outcome struct {
+	part   int
+	index  int // in the part's moves
+	chance float64
+	shift  Code
+	exits  bool
+}
+
+func newLaw(sample *panel.Sample, space *Space, codes []Code) (*law, error) {
+	l := &law{sample: sample, space: space, codes: codes}
+	for k, size := range space.sizes {
+		low, high := int32(0), size-1
+		if k < len(sample.Axes) && sample.Axes[k].Kind == panel.Bins { // an outer bin may be empty for good
+			low, high = high, low
+			for _, state := range sample.State {
+				low, high = min(low, sample.States[state][k]), max(high, sample.States[state][k])
+			}
+		}
+		l.lowest, l.highest = append(l.lowest, low), append(l.highest, high)
+	}
+	for k := range sample.Axes {
+		if sample.Axes[k].Stepped() {
+			if err := l.addSteps(k, int(space.sizes[len(sample.Axes)])); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if l.addFreeMoves(); l.free != nil && len(l.free.tallies) == 0 {
+		return nil, errNoTransitions
+	}
+	l.addExits()
+	l.outcomes, l.picks = make([][]outcome, len(l.factors)), make([]int, len(l.factors))
+	return l, nil
+}
+
+// origin returns the cell that an action moves from, after its resets.
+func (l *law) origin(c Code, action int) Code {
+	for k := range l.sample.Axes {
+		if l.sample.Axes[k].Reset[action] {
+			c = l.space.with(c, k, 0)
+		}
+	}
+	return c
+}
+
+// each visits the cells that can follow an action, some of them more than once.
+// During a visit, l.picks holds the outcome of each factor.
+func (l *law) each(c Code, action int, visit func(to Code, chance float64)) {
+	from := l.origin(c, action)
+	for f, factor := range l.factors {
+		l.outcomes[f] = l.outcomes[f][:0]
+		for k, part := range factor.mix(from, action) {
+			if part.pool == nil {
+				continue
+			}
+			for i, move := range part.moves {
+				o := outcome{part: k, index: i, chance: part.weight * part.chances[i], exits: move == exit}
+				if !o.exits {
+					o.shift = l.shift(from, move)
+				}
+				l.outcomes[f] = append(l.outcomes[f], o)
+			}
+		}
+	}
+	l.combine(0, from, 1, visit)
+}
+
+func (l *law) combine(f int, to Code, chance float64, visit func(Code, float64)) {
+	if f == len(l.factors) {
+		visit(to, chance)
+		return
+	}
+	for i, o := range l.outcomes[f] {
+		if l.picks[f] = i; !o.exits {
+			l.combine(f+1, to+o.shift, chance*o.chance, visit)
+		}
+	}
+}
+
+// Borrowing says how much of the law of motion is not a cell's own frequencies.
+type Borrowing struct {
+	Share  float64  // of the weight behind the observed decisions that are not terminal
+	Unseen []string // actions that were never seen with a successor
+}
+
+// Borrowing reports on the law of motion.
+func (p *Problem) Borrowing() Borrowing {
+	var b Borrowing
+	if p.law == nil || p.law.free == nil {
+		return b
+	}
+	total := 0.0
+	for a, name := range p.Sample.Table.Actions {
+		if p.Sample.Table.Terminal[a] {
+			continue
+		}
+		if !slices.ContainsFunc(p.law.free.tallies, func(t tally) bool { return int(t.action) == a }) {
+			b.Unseen = append(b.Unseen, name)
+		}
+		for s, code := range p.Codes {
+			if n := p.Chosen[s*p.Actions+a]; n > 0 {
+				total += n
+				b.Share += n * p.law.free.mix(p.law.origin(code, a), a)[1].weight
+			}
+		}
+	}
+	b.Share /= max(total, 1)
+	return b
+}

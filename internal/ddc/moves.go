@@ -1,0 +1,134 @@
+package ddc
+
+import (
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/panel"
+)
+
+// A move of the law has a panel.Move for each axis. Vanishing is the move exit.
+const exit = -1
+
+// How many decisions make a cell's own frequencies reliable. Vanishing is rare,
+// so its chance needs more.
+const (
+	ampleMoves = 50
+	ampleExits = 500
+)
+
+// shift returns how far a move takes a cell's code.
+func (l *law) shift(from Code, move int32) Code {
+	var by Code
+	for k, m := range l.moves.Keys[move] {
+		if m == 0 {
+			continue
+		}
+		level := l.space.Level(from, k)
+		to := min(max(panel.Apply(m, level), min(level, l.lowest[k])), max(level, l.highest[k]))
+		by += Code(to-level) * l.space.strides[k]
+	}
+	return by
+}
+
+func (l *law) hop(link link, axis int) panel.Hop {
+	return panel.Hop{From: l.space.Level(link.from, axis), To: l.space.Level(link.to, axis)}
+}
+
+// addFreeMoves estimates how the segment and the variables without steps move.
+func (l *law) addFreeMoves() {
+	var free []int
+	for k, size := range l.space.sizes {
+		if size > 1 && (k == len(l.sample.Axes) || !l.sample.Axes[k].Stepped()) {
+			free = append(free, k)
+		}
+	}
+	if len(free) == 0 {
+		return
+	}
+	links, rowLink := l.links()
+	lands, capped := l.chooseDescriptions(links, free)
+	moves, move := make([]int32, len(links)), make([]int32, len(l.space.sizes))
+	for i, link := range links {
+		for _, k := range free {
+			move[k] = l.hop(link, k).Move(l.space.ordered[k], lands[link.action][k])
+		}
+		moves[i] = l.moves.Add(move)
+	}
+	l.free = newFactor(l.sample.Len())
+	for row, i := range rowLink {
+		if i >= 0 {
+			l.free.observe(row, tallyKey{links[i].from, links[i].action, moves[i]})
+		}
+	}
+	l.free.borrow(l.space, ampleMoves, capped)
+	l.factors = append(l.factors, l.free)
+}
+
+// link is an observed transition, and how often it was seen.
+type link struct {
+	from, to Code
+	action   int32
+	n        float64
+}
+
+// links returns the distinct transitions, and each decision's, or -1.
+func (l *law) links() (links []link, rowLink []int32) {
+	ids := map[link]int32{}
+	rowLink = slices.Repeat([]int32{-1}, l.sample.Len())
+	for row, next := range l.sample.Next {
+		if next == panel.NoRow {
+			continue
+		}
+		a := int(l.sample.Action[row])
+		key := link{from: l.origin(l.codes[row], a), to: l.codes[next], action: int32(a)}
+		id, ok := ids[key]
+		if !ok {
+			id = int32(len(links))
+			ids[key], links = id, append(links, key)
+		}
+		links[id].n++
+		rowLink[row] = id
+	}
+	return links, rowLink
+}
+
+// chooseDescriptions decides, for each action and axis, whether moves are more
+// alike by where they land or by where they start. That is what a thin cell borrows.
+func (l *law) chooseDescriptions(links []link, free []int) (lands, capped [][]bool) {
+	actions := len(l.sample.Table.Actions)
+	lands, capped = make([][]bool, actions), make([][]bool, actions)
+	for a := range actions {
+		lands[a], capped[a] = make([]bool, len(l.space.sizes)), make([]bool, len(l.space.sizes))
+		for _, k := range free {
+			hops := map[panel.Hop]float64{}
+			for _, link := range links {
+				if int(link.action) == a {
+					hops[l.hop(link, k)] += link.n
+				}
+			}
+			lands[a][k] = panel.Lands(hops, l.space.ordered[k])
+			capped[a][k] = !lands[a][k] && k < len(l.sample.Axes) && l.sample.Axes[k].Kind == panel.Integers
+		}
+	}
+	return lands, capped
+}
+
+// addExits estimates the chance of vanishing, if anyone did.
+func (l *law) addExits() {
+	if !slices.Contains(l.sample.Fate, panel.Exited) {
+		return
+	}
+	f, stay := newFactor(l.sample.Len()), l.moves.Add(make([]int32, len(l.space.sizes)))
+	for row, fate := range l.sample.Fate {
+		if fate == panel.Censored {
+			continue
+		}
+		a, move := int(l.sample.Action[row]), stay
+		if fate == panel.Exited {
+			move = exit
+		}
+		f.observe(row, tallyKey{l.origin(l.codes[row], a), int32(a), move})
+	}
+	f.borrow(l.space, ampleExits, nil)
+	l.factors = append(l.factors, f)
+}

@@ -1,0 +1,172 @@
+// Package segment holds a partition of the controls into segments, as it is
+// stored in model.json, applied to rows and put into words.
+package segment
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/expr"
+)
+
+// Partition gives every possible row a segment, numbered by its place in IDs.
+type Partition struct {
+	Method   string    `json:"method"`
+	Controls []Control `json:"controls"` // only those in use
+	Tree     *Node     `json:"tree,omitempty"`
+	IDs      []int     `json:"ids"`
+	NextID   int       `json:"next_id"`  // lower ids have been used
+	Settings string    `json:"settings"` // a digest of the options that it was found under
+}
+
+// The kinds of Control.
+const (
+	Number = "number"
+	Text   = "text"
+	Time   = "time" // in Unix microseconds
+)
+
+// Control is an expression that segments are told apart by.
+type Control struct {
+	Expression string `json:"expression"`
+	Kind       string `json:"kind"`
+	Gaps       bool   `json:"gaps,omitempty"` // it was missing in some fitted row
+}
+
+// Read evaluates the control as its kind.
+func (c Control) Read(env expr.Env) (expr.Column, error) {
+	n, err := expr.Parse(c.Expression)
+	if err != nil {
+		return expr.Column{}, err
+	}
+	switch c.Kind {
+	case Number:
+		return n.EvalAs(env, expr.Number)
+	case Time:
+		return n.EvalAs(env, expr.Time)
+	}
+	column, err := n.Eval(env, expr.Any)
+	return column.AsText(), err
+}
+
+// Test is a question about one control. With neither AtLeast nor In, no value
+// passes but a missing one.
+type Test struct {
+	Control int      `json:"control"`
+	AtLeast *float64 `json:"at_least,omitempty"`
+	In      []string `json:"in,omitempty"`
+	Missing bool     `json:"missing"` // the answer for a missing value
+}
+
+// Passes answers the test for a number, or NaN for a missing value.
+func (t *Test) Passes(v float64) bool {
+	if math.IsNaN(v) {
+		return t.Missing
+	}
+	return t.AtLeast != nil && v >= *t.AtLeast
+}
+
+// On returns the test as a function of the values of a column.
+func (t *Test) On(c expr.Column) func(v float64) bool {
+	if len(t.In) == 0 {
+		return t.Passes
+	}
+	listed := make([]bool, len(c.Labels))
+	for _, code := range c.Codes(t.In) {
+		if code >= 0 {
+			listed[int(code)] = true
+		}
+	}
+	return func(v float64) bool {
+		if math.IsNaN(v) {
+			return t.Missing
+		}
+		return listed[int(v)]
+	}
+}
+
+// Node is a test with two branches, or a leaf. Several leaves may share a segment.
+type Node struct {
+	Test    *Test `json:"test,omitempty"`
+	No      *Node `json:"no,omitempty"`
+	Yes     *Node `json:"yes,omitempty"`
+	Segment int   `json:"segment"`
+}
+
+// Whole returns the partition with one segment.
+func Whole() *Partition {
+	return &Partition{Method: "none", Controls: []Control{}, Tree: &Node{}, IDs: []int{0}, NextID: 1}
+}
+
+// Check fails on a stored partition that could not be applied.
+func (p *Partition) Check() error {
+	var valid func(n *Node) bool
+	valid = func(n *Node) bool {
+		switch {
+		case n == nil:
+			return false
+		case n.Test == nil:
+			return n.Segment >= 0 && n.Segment < len(p.IDs)
+		}
+		return n.Test.Control >= 0 && n.Test.Control < len(p.Controls) && valid(n.No) && valid(n.Yes)
+	}
+	if !valid(p.Tree) {
+		return errors.New("the tree of segments is damaged")
+	}
+	return nil
+}
+
+// Assign returns the segment of each row of env.
+func (p *Partition) Assign(env expr.Env) ([]int32, error) {
+	columns := make([]expr.Column, len(p.Controls))
+	for k, control := range p.Controls {
+		var err error
+		if columns[k], err = control.Read(env); err != nil {
+			return nil, fmt.Errorf("the control %s: %w", control.Expression, err)
+		}
+	}
+	segments, rows := make([]int32, env.Len()), make([]int32, env.Len())
+	for i := range rows {
+		rows[i] = int32(i)
+	}
+	var route func(n *Node, rows []int32)
+	route = func(n *Node, rows []int32) {
+		if n.Test == nil {
+			for _, row := range rows {
+				segments[row] = int32(n.Segment)
+			}
+			return
+		}
+		c := columns[n.Test.Control]
+		passes := n.Test.On(c)
+		no, yes := Split(rows, func(row int32) bool { return passes(c.Values[row]) })
+		route(n.No, no)
+		route(n.Yes, yes)
+	}
+	route(p.Tree, rows)
+	return segments, nil
+}
+
+// Split divides rows by a question, and keeps their order.
+func Split(rows []int32, passes func(row int32) bool) (no, yes []int32) {
+	space, low, high := make([]int32, len(rows)), 0, len(rows)
+	for _, row := range rows {
+		if passes(row) {
+			high--
+			space[high] = row
+		} else {
+			space[low] = row
+			low++
+		}
+	}
+	slices.Reverse(space[low:])
+	return space[:low:low], space[low:]
+}
+
+// Assignment is a partition together with each decision's segment in it.
+type Assignment struct {
+	*Partition
+	Of []int32
+}

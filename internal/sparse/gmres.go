@@ -1,0 +1,126 @@
+package sparse
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// ErrStalled is the error of a system that the solver could not solve.
+var ErrStalled = errors.New("the linear solver stalled")
+
+// Operator is a linear map with a cheap approximate inverse.
+type Operator struct {
+	Apply        func(dst, x []float64)
+	Precondition func(x []float64) // in place; nil for none
+}
+
+// Solve returns x with a residual of at most tolerance·‖b‖, or as near to that
+// as rounding allows, by restarted GMRES (Saad and Schultz, 1986). A cycle of m
+// steps holds m vectors, and m doubles whenever a cycle gains little.
+func (op Operator) Solve(b []float64, tolerance float64) ([]float64, error) {
+	const (
+		rounding   = 4e-15
+		maxCycles  = 200
+		maxStorage = 1 << 26 // floats
+	)
+	x, r := make([]float64, len(b)), slices.Clone(b)
+	size := norm(b)
+	steps, residual := 30, size
+	var k krylov
+	for range maxCycles {
+		target := tolerance*size + rounding*norm(x)
+		if residual <= target {
+			return x, nil
+		}
+		if math.IsNaN(residual) || math.IsInf(residual, 0) {
+			break
+		}
+		floats.Add(x, k.cycle(op, r, steps, target))
+		op.Apply(r, x)
+		floats.SubTo(r, b, r)
+		before := residual
+		if residual = norm(r); residual > before/10 && 2*steps*len(b) <= maxStorage {
+			steps = min(2*steps, len(b)+1, 1000)
+		}
+	}
+	return nil, ErrStalled
+}
+
+func norm(x []float64) float64 { return math.Sqrt(floats.Dot(x, x)) }
+
+// krylov keeps the basis between cycles, to save allocating it again.
+type krylov struct{ basis [][]float64 }
+
+func (k *krylov) vector(i, n int) []float64 {
+	if i == len(k.basis) {
+		k.basis = append(k.basis, make([]float64, n))
+	}
+	return k.basis[i]
+}
+
+// cycle returns the correction that leaves the least residual within some steps.
+func (k *krylov) cycle(op Operator, r []float64, steps int, target float64) []float64 {
+	n := len(r)
+	z := make([]float64, n)
+	precondition := func() {
+		if op.Precondition != nil {
+			op.Precondition(z)
+		}
+	}
+	g := []float64{norm(r)} // the residual, rotated
+	var h [][]float64       // the Hessenberg matrix, rotated, by column
+	var cos, sin []float64
+	floats.ScaleTo(k.vector(0, n), 1/g[0], r)
+	for j := 0; j < steps && math.Abs(g[j]) > target; j++ {
+		copy(z, k.basis[j])
+		precondition()
+		w, column := k.vector(j+1, n), make([]float64, j+1)
+		op.Apply(w, z)
+		for i := range column {
+			column[i] = floats.Dot(w, k.basis[i])
+			floats.AddScaled(w, -column[i], k.basis[i])
+		}
+		below := norm(w)
+		if below > 0 {
+			floats.Scale(1/below, w)
+		}
+		for i := range j {
+			column[i], column[i+1] = cos[i]*column[i]+sin[i]*column[i+1], cos[i]*column[i+1]-sin[i]*column[i]
+		}
+		length := math.Hypot(column[j], below)
+		cos, sin = append(cos, column[j]/length), append(sin, below/length)
+		column[j], h = length, append(h, column)
+		g = append(g, -sin[j]*g[j])
+		g[j] *= cos[j]
+	}
+	clear(z)
+	for j, column := range slices.Backward(h) {
+		y := g[j] / column[j]
+		floats.AddScaled(g[:j], -y, column[:j])
+		floats.AddScaled(z, y, k.basis[j])
+	}
+	precondition()
+	return z
+}
+
+// System is a square matrix with a full diagonal, ready to be solved. It is
+// safe for concurrent use.
+type System struct{ lu incompleteLU }
+
+// NewSystem keeps a, which must not change afterwards.
+func NewSystem(a *Matrix) *System { return &System{factor(a)} }
+
+// Solve returns A⁻¹b, as [Operator.Solve] does.
+func (s *System) Solve(b []float64, tolerance float64) ([]float64, error) {
+	apply := func(dst, x []float64) { s.lu.a.Mul(dst, 1, x) }
+	return Operator{apply, s.lu.solve}.Solve(b, tolerance)
+}
+
+// SolveTransposed returns A⁻ᵀb.
+func (s *System) SolveTransposed(b []float64, tolerance float64) ([]float64, error) {
+	apply := func(dst, x []float64) { s.lu.a.MulTransposed(dst, 1, x) }
+	return Operator{apply, s.lu.solveTransposed}.Solve(b, tolerance)
+}

@@ -1,0 +1,93 @@
+// Package sparse holds sparse matrices, and solves the linear systems that
+// evaluate a policy.
+package sparse
+
+import (
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/parallel"
+)
+
+// Matrix is stored by rows, each sorted by column.
+type Matrix struct {
+	Start []int // where each row begins, and where the last one ends
+	Col   []int32
+	Val   []float64
+}
+
+// Rows returns the number of rows.
+func (m *Matrix) Rows() int { return len(m.Start) - 1 }
+
+// Row returns the entries of one row.
+func (m *Matrix) Row(i int) ([]int32, []float64) {
+	return m.Col[m.Start[i]:m.Start[i+1]], m.Val[m.Start[i]:m.Start[i+1]]
+}
+
+// Dot returns the product of one row and x.
+func (m *Matrix) Dot(i int, x []float64) float64 {
+	cols, vals := m.Row(i)
+	sum := 0.0
+	for k, j := range cols {
+		sum += vals[k] * x[j]
+	}
+	return sum
+}
+
+// Mul sets dst to scale times the product of the first len(dst) rows and x.
+func (m *Matrix) Mul(dst []float64, scale float64, x []float64) {
+	const entriesPerRange = 1 << 16
+	parallel.Ranges(len(dst), entriesPerRange*len(m.Start)/(len(m.Col)+1), func(from, to int) {
+		for i := from; i < to; i++ {
+			dst[i] = scale * m.Dot(i, x)
+		}
+	})
+}
+
+// MulTransposed sets dst to scale times the product of x and the first len(x) rows.
+func (m *Matrix) MulTransposed(dst []float64, scale float64, x []float64) {
+	clear(dst)
+	for i, v := range x {
+		cols, vals := m.Row(i)
+		for k, j := range cols {
+			dst[j] += scale * v * vals[k]
+		}
+	}
+}
+
+// Builder makes a Matrix a row at a time. Its zero value is ready to use.
+type Builder struct {
+	m      Matrix
+	sums   []float64 // of the current row, by column
+	listed []bool
+}
+
+// Add adds v to an entry of the current row.
+func (b *Builder) Add(col int32, v float64) {
+	if short := int(col) + 1 - len(b.sums); short > 0 {
+		b.sums, b.listed = append(b.sums, make([]float64, short)...), append(b.listed, make([]bool, short)...)
+	}
+	if !b.listed[col] {
+		b.listed[col], b.m.Col = true, append(b.m.Col, col)
+	}
+	b.sums[col] += v
+}
+
+// EndRow finishes the current row, which may be empty.
+func (b *Builder) EndRow() {
+	cols := b.m.Col[len(b.m.Val):]
+	slices.Sort(cols)
+	b.m.Start = append(b.m.Start, len(b.m.Val))
+	for _, j := range cols {
+		b.m.Val = append(b.m.Val, b.sums[j])
+		b.sums[j], b.listed[j] = 0, false
+	}
+}
+
+// Entries returns the number of entries so far.
+func (b *Builder) Entries() int { return len(b.m.Col) }
+
+// Matrix returns the finished rows. The Builder is not used afterwards.
+func (b *Builder) Matrix() *Matrix {
+	b.m.Start = append(b.m.Start, len(b.m.Val))
+	return &b.m
+}
