@@ -108,7 +108,7 @@ func newSearch(d *dataset, limit int, earlier *node) *search {
 		next: d.newOutcome(make([]int32, d.Len()), 1, nil, 0), root: cmp.Or(earlier, &node{}),
 	}
 	if earlier != nil {
-		s.held = d.heldOut()
+		s.held = d.HeldOut()
 	}
 	return s
 }

@@ -66,7 +66,7 @@ func (d *dataset) byLikelihood(opts Options, earlier *node, report *Report) (*no
 	if earlier == nil {
 		return root, gains
 	}
-	held := d.heldOut()
+	held := d.HeldOut()
 	score, training := d.validator(func(row int) bool { return held[row] }, lambdaRel, opts)
 	if len(training) == 0 {
 		return root, gains
@@ -77,15 +77,6 @@ func (d *dataset) byLikelihood(opts Options, earlier *node, report *Report) (*no
 		return root, gains
 	}
 	return earlier, gains
-}
-
-// heldOut marks the third of the agents on whom a change must prove itself.
-func (d *dataset) heldOut() []bool {
-	held := make([]bool, d.Len())
-	for row, fold := range d.Folds(3) {
-		held[row] = fold == 2
-	}
-	return held
 }
 
 // viable reports whether every segment of a tree still sees every action.

@@ -75,7 +75,7 @@ func (f *Folder) table(byAgent [][]int32, extend []bool, h horizon, cutoff Cutof
 	p := f.plan
 	t := &panel.Table{
 		Calendar: p.calendar, Times: f.clock, Events: h.events, Open: h.held, Newest: h.newest,
-		Columns: map[string]expr.Column{}, Derived: p.derived, Definitions: p.definitions(),
+		Columns: map[string]expr.Column{}, Derived: p.derived, Order: p.order, Definitions: p.definitions(),
 		Keys:    []string{p.Agent, p.Time, p.EventID, p.actions.column},
 		Actions: p.actions.names, Terminal: p.actions.terminal,
 		Mixed: map[string]string{}, Carried: map[string][]bool{},

@@ -15,46 +15,24 @@ type Groups struct {
 	Weight []float64 // a group's share of its cell
 	Count  []float64 // decisions, by group and action
 	Values []float64 // by group and term
-	Extra  []float64 // by group and extra column
 	Of     []int32   // each decision's group
+	first  []int32   // each group's first decision, or stand-in after the decisions
 }
 
-// Scenario gives the values that groups are made of.
-type Scenario struct {
-	// Extra lists expressions to evaluate besides utility's.
-	Extra []string
-	// Scale multiplies a column, and so all that is derived from it, by Factor.
-	// Lags of it change too if Lags is set.
-	Scale  string
-	Factor float64
-	Lags   bool
-}
-
-// Group groups the rows by their values in a scenario. Nil means as observed.
-func (p *Problem) Group(scenario *Scenario) (*Groups, error) {
-	standIns := p.standIns()
-	columns, err := p.values(standIns, scenario)
-	if err != nil {
-		return nil, err
-	}
-	terms, decisions := len(p.Terms), len(p.Cell)
-	g := &Groups{Start: make([]int32, 1, len(p.Codes)+1), Of: make([]int32, decisions)}
+// group groups the decisions and stand-ins that are alike in all of some columns.
+func (p *Problem) group(columns [][]float64) *Groups {
+	g := &Groups{Start: make([]int32, 1, len(p.Codes)+1), Of: make([]int32, len(p.Cell))}
 	var finder rowFinder
-	for _, rows := range panel.Bucket(slices.Concat(p.Cell, standIns.cells), len(p.Codes)) {
+	for _, rows := range panel.Bucket(slices.Concat(p.Cell, p.standIns.cells), len(p.Codes)) {
 		first := int32(len(g.Weight))
 		finder.reset(columns, len(rows))
 		for _, row := range rows {
 			id, isNew := finder.find(row)
 			if id += first; isNew {
 				g.Weight, g.Count = append(g.Weight, 0), append(g.Count, make([]float64, p.Actions)...)
-				for _, column := range columns[:terms] {
-					g.Values = append(g.Values, column[row])
-				}
-				for _, column := range columns[terms:] {
-					g.Extra = append(g.Extra, column[row])
-				}
+				g.first = append(g.first, row)
 			}
-			if g.Weight[id]++; int(row) < decisions {
+			if g.Weight[id]++; int(row) < len(p.Cell) {
 				g.Of[row] = id
 				g.Count[int(id)*p.Actions+int(p.Sample.Action[row])]++
 			}
@@ -64,7 +42,7 @@ func (p *Problem) Group(scenario *Scenario) (*Groups, error) {
 		}
 		g.Start = append(g.Start, int32(len(g.Weight)))
 	}
-	return g, nil
+	return g
 }
 
 // rowFinder numbers the distinct rows of some columns, by open addressing.
@@ -94,7 +72,7 @@ func (f *rowFinder) find(row int32) (id int32, isNew bool) {
 			return f.table[i] - 1, true
 		}
 		other := f.firsts[f.table[i]-1]
-		if !slices.ContainsFunc(f.columns, func(column []float64) bool { return column[row] != column[other] }) {
+		if !slices.ContainsFunc(f.columns, func(column []float64) bool { return math.Float64bits(column[row]) != math.Float64bits(column[other]) }) {
 			return f.table[i] - 1, false
 		}
 	}
@@ -104,9 +82,10 @@ func (f *rowFinder) find(row int32) (id int32, isNew bool) {
 type standIns struct {
 	cells     []int32
 	decisions []int32
+	view      *panel.View // those decisions, with the state of the cells
 }
 
-func (p *Problem) standIns() standIns {
+func (p *Problem) pickStandIns() standIns {
 	var in standIns
 	if !slices.Contains(p.Rows, 0) {
 		return in

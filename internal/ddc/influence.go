@@ -48,16 +48,17 @@ func (pt *Point) GroupValues() []float64 {
 	return values
 }
 
-// Influence adds to each agent's row of dst the first-order effect of that
-// agent's data on the quantities, through the law of motion and the cell means.
+// Influence adds to each cluster's row of dst the first-order effect of that
+// cluster's data on the quantities, through the law of motion and the cell means.
+// If dst has fewer rows than there are clusters, they share them in turn.
 func (pt *Point) Influence(dst *mat.Dense, e Exposure) {
 	if pt.law == nil || pt.Discount == 0 {
 		return
 	}
-	_, n := dst.Dims()
+	rows, n := dst.Dims()
 	effects := pt.tallyEffects(e, n)
-	for row, agent := range pt.Sample.Agent {
-		sum := dst.RawRowView(int(agent))
+	for row, cluster := range pt.Sample.Clusters() {
+		sum := dst.RawRowView(int(cluster) % rows)
 		for f, factor := range pt.law.factors {
 			if id := int(factor.rowTally[row]); id >= 0 {
 				floats.Add(sum, effects[f][id*n:][:n])
@@ -136,10 +137,10 @@ func (pt *Point) meansGivenOutcome(given [][]float64, code Code, action int, val
 	}
 }
 
-// ScoreInfluence returns each agent's score, corrected for that agent's part in
+// ScoreInfluence returns each cluster's score, corrected for that cluster's part in
 // estimating the law of motion and the cell means.
 func (pt *Point) ScoreInfluence(m *Moments, d *Slopes) (*mat.Dense, error) {
-	scores := pt.AgentScores(d)
+	scores := pt.clusterScores(d)
 	if pt.law == nil || pt.Discount == 0 {
 		return scores, nil
 	}

@@ -45,10 +45,11 @@ type Problem struct {
 	Law *sparse.Matrix
 
 	*Groups
-	law     *law
-	index   map[Code]int32
-	donors  []int32 // by cell: itself if it has rows, or else a neighbour that has
-	pattern pattern
+	law      *law
+	index    map[Code]int32
+	donors   []int32 // by cell: itself if it has rows, or else a neighbour that has
+	pattern  pattern
+	standIns standIns
 }
 
 // NewProblem arranges a sample whose decisions are in the given segments.
@@ -85,10 +86,7 @@ func NewProblem(spec Spec, sample *panel.Sample, segment []int32, segments int) 
 		p.Chosen[int(s)*p.Actions+int(sample.Action[row])]++
 	}
 	p.pattern = newPattern(p.Law, p.Solved, p.Actions)
-	if p.Groups, err = p.Group(nil); err != nil {
-		return nil, err
-	}
-	return p, nil
+	return p, p.addGroups()
 }
 
 // Segment returns the segment of a cell.

@@ -72,6 +72,25 @@ func (pt *Point) Moments() *Moments {
 	return m
 }
 
+// Tilt returns, for each cell, the covariance under the policy of y with a
+// payoff, which is given by group and action.
+func (pt *Point) Tilt(payoff []float64) []float64 {
+	w := len(pt.Parameters) + pt.Actions
+	tilt := make([]float64, len(pt.Codes)*w)
+	parallel.Ranges(len(pt.Codes), pt.cellGrain(), func(from, to int) {
+		ys, mean := make([]float64, pt.Actions*w), make([]float64, w)
+		for s := from; s < to; s++ {
+			for g := int(pt.Start[s]); g < int(pt.Start[s+1]); g++ {
+				pt.deviations(ys, mean, g)
+				for a := range pt.Actions {
+					floats.AddScaled(tilt[s*w:][:w], pt.Weight[g]*pt.Chance[g*pt.Actions+a]*payoff[g*pt.Actions+a], ys[a*w:][:w])
+				}
+			}
+		}
+	})
+	return tilt
+}
+
 // Slopes are the derivatives of values with respect to θ.
 type Slopes struct {
 	V [][]float64 // by parameter and solved cell
@@ -202,13 +221,14 @@ func (pt *Point) Scores(d *Slopes, visit func(group, action int, score []float64
 	}
 }
 
-// AgentScores returns the gradient of each agent's log-likelihood, one to a row.
-func (pt *Point) AgentScores(d *Slopes) *mat.Dense {
-	scores, w := mat.NewDense(pt.Sample.Agents, pt.Size, nil), len(pt.Parameters)+pt.Actions
+// clusterScores returns the gradient of each cluster's log-likelihood, one to a row.
+func (pt *Point) clusterScores(d *Slopes) *mat.Dense {
+	clusters := pt.Sample.Clusters()
+	scores, w := mat.NewDense(int(clusters[len(clusters)-1])+1, pt.Size, nil), len(pt.Parameters)+pt.Actions
 	ys, mean := make([]float64, pt.Actions*w), make([]float64, w)
 	for row, g := range pt.Of {
 		pt.deviations(ys, mean, int(g))
-		pt.Lift(scores.RawRowView(int(pt.Sample.Agent[row])), d, int(pt.Cell[row]), ys[int(pt.Sample.Action[row])*w:][:w])
+		pt.Lift(scores.RawRowView(int(clusters[row])), d, int(pt.Cell[row]), ys[int(pt.Sample.Action[row])*w:][:w])
 	}
 	return scores
 }

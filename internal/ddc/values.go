@@ -18,54 +18,46 @@ func mustParse(source string) *expr.Node {
 	return n
 }
 
-// values returns a column for each term and extra expression, over the
-// decisions and then the stand-ins.
-func (p *Problem) values(in standIns, scenario *Scenario) ([][]float64, error) {
-	var sources []string
-	for _, term := range p.Terms {
-		sources = append(sources, term.Input)
+func (p *Problem) addGroups() (err error) {
+	p.standIns = p.pickStandIns()
+	if p.standIns.view, err = p.movedView(p.standIns); err != nil {
+		return err
 	}
-	observed := p.Sample.View()
-	moved, err := p.movedView(in)
-	if err != nil {
-		return nil, err
-	}
-	if scenario != nil {
-		sources = append(sources, scenario.Extra...)
-	}
-	known := map[string][]float64{}
-	columns := make([][]float64, len(sources))
-	for i, source := range sources {
-		if known[source] == nil {
-			if known[source], err = p.column(source, in, observed, moved); err != nil {
-				return nil, err
-			}
+	inputs := p.Inputs()
+	columns := make([][]float64, len(inputs))
+	for i, source := range inputs {
+		if columns[i], err = p.column(source); err != nil {
+			return err
 		}
-		columns[i] = known[source]
 	}
-	return columns, nil
+	p.Groups = p.group(columns)
+	p.Values = make([]float64, len(p.first)*len(p.Terms))
+	for t, term := range p.Terms {
+		column := columns[slices.Index(inputs, term.Input)]
+		for g, row := range p.first {
+			p.Values[g*len(p.Terms)+t] = column[row]
+		}
+	}
+	return nil
 }
 
-func (p *Problem) column(source string, in standIns, observed, moved *panel.View) ([]float64, error) {
+// column returns an input of utility over the decisions and then the stand-ins.
+func (p *Problem) column(source string) ([]float64, error) {
 	values, ok := p.Sample.Inputs[source]
 	if !ok {
-		c, err := mustParse(source).EvalAs(observed, expr.Number)
-		if err != nil {
-			return nil, err
-		}
-		values = c.Values
+		return nil, fmt.Errorf("the sample was made without the input %s", source)
 	}
-	if len(in.cells) == 0 {
+	if len(p.standIns.cells) == 0 {
 		return values, nil
 	}
-	c, err := mustParse(source).EvalAs(moved, expr.Number)
+	c, err := mustParse(source).EvalAs(p.standIns.view, expr.Number)
 	if err != nil {
 		return nil, err
 	}
 	values = slices.Concat(values, c.Values)
 	for i, v := range c.Values {
 		if math.IsNaN(v) { // such as the log of a level that no row has
-			values[len(p.Cell)+i] = values[in.decisions[i]]
+			values[len(p.Cell)+i] = values[p.standIns.decisions[i]]
 		}
 	}
 	return values, nil

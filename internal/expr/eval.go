@@ -84,11 +84,7 @@ func (n *Node) Eval(env Env, want Kind) (Column, error) {
 	case opName, opColumn:
 		return env.Column(n.text, want)
 	case "lag":
-		periods := 1
-		if len(n.args) == 2 {
-			periods = int(n.args[1].num)
-		}
-		return env.Lag(n.args[0], periods, want)
+		return env.Lag(n.args[0], n.lagPeriods(), want)
 	case "periods_since":
 		return env.Since(n.args[0])
 	case "missing":

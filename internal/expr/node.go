@@ -57,6 +57,56 @@ func (n *Node) texts(match func(*Node) bool) []string {
 // Names lists the columns that n reads, in order of first use.
 func (n *Node) Names() []string { return n.texts((*Node).isRef) }
 
+// Leaves lists the distinct parts of n that read the panel: its columns, lags
+// and periods_since. A column for which open returns a definition is looked into.
+func (n *Node) Leaves(open func(column string) *Node) []*Node {
+	var leaves []*Node
+	add := func(leaf *Node) {
+		if !slices.ContainsFunc(leaves, func(other *Node) bool { return other.String() == leaf.String() }) {
+			leaves = append(leaves, leaf)
+		}
+	}
+	switch {
+	case n.isRef() && open != nil && open(n.text) != nil:
+		return open(n.text).Leaves(open)
+	case n.op == "lag" && open != nil:
+		for _, leaf := range n.args[0].Leaves(open) {
+			add(apply(n.op, append([]*Node{leaf}, n.args[1:]...)...))
+		}
+	case n.isRef(), n.op == "lag", n.op == "periods_since":
+		add(n)
+	default:
+		for _, arg := range n.args {
+			for _, leaf := range arg.Leaves(open) {
+				add(leaf)
+			}
+		}
+	}
+	return leaves
+}
+
+// Reach returns the most periods that n looks back, through the definitions too.
+func (n *Node) Reach(definitions map[string]*Node) int {
+	reach := 0
+	if n.isRef() && definitions[n.text] != nil {
+		return definitions[n.text].Reach(definitions)
+	}
+	for _, arg := range n.args {
+		reach = max(reach, arg.Reach(definitions))
+	}
+	if n.op == "lag" {
+		reach += n.lagPeriods()
+	}
+	return reach
+}
+
+func (n *Node) lagPeriods() int {
+	if len(n.args) == 2 {
+		return int(n.args[1].num)
+	}
+	return 1
+}
+
 // Literals lists the quoted texts in n.
 func (n *Node) Literals() []string { return n.texts(func(m *Node) bool { return m.op == opText }) }
 

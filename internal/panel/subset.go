@@ -3,7 +3,7 @@ package panel
 import "hash/crc32"
 
 // Fewer agents than this are too few to split, or to cluster by; stretches of
-// blockRows decisions then stand in for them.
+// up to blockRows decisions then stand in for them.
 const (
 	FewAgents = 20
 	blockRows = 25
@@ -14,9 +14,9 @@ func (s *Sample) Clusters() []int32 {
 	if s.Agents >= FewAgents {
 		return s.Agent
 	}
-	blocks := make([]int32, s.Len())
+	blocks, length := make([]int32, s.Len()), min(blockRows, s.Len()/(2*FewAgents)+1)
 	for row := range blocks {
-		blocks[row] = int32(row / blockRows)
+		blocks[row] = int32(row / length)
 	}
 	return blocks
 }
@@ -36,6 +36,15 @@ func (s *Sample) Folds(n int) []int32 {
 		}
 	}
 	return folds
+}
+
+// HeldOut marks the decisions of the third of the agents on whom models are judged.
+func (s *Sample) HeldOut() []bool {
+	held := make([]bool, s.Len())
+	for row, fold := range s.Folds(3) {
+		held[row] = fold == 2
+	}
+	return held
 }
 
 // AgentHash maps a name to a number from 0 up to 1, the same in every release.

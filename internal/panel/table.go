@@ -42,6 +42,7 @@ type Table struct {
 	Names   []string // the columns, in output order
 	Columns map[string]expr.Column
 	Derived map[string]*expr.Node
+	Order   []string // the derived columns, each after those it reads
 	// Definitions says how periods and each configured column were made, so
 	// that a model can tell whether a panel is of the kind it was fitted on.
 	Definitions map[string]string
@@ -89,6 +90,18 @@ func (t *Table) Column(name string, _ expr.Kind) (expr.Column, error) {
 	}
 	valid := slices.AppendSeq(slices.Collect(maps.Keys(t.Columns)), maps.Keys(t.Derived))
 	return expr.Column{}, fault.Unknown("column", name, append(valid, "agent", "period"))
+}
+
+// Sources lists the columns that expressions read, also by way of derived ones.
+func (t *Table) Sources(names []string) []string {
+	names = slices.Clone(names)
+	for i := 0; i < len(names); i++ {
+		if definition := t.Derived[names[i]]; definition != nil {
+			names = append(names, slices.DeleteFunc(definition.Names(), func(name string) bool { return slices.Contains(names, name) })...)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
 }
 
 // AgentColumn returns each row's agent.

@@ -1,7 +1,10 @@
 package panel
 
 import (
+	"maps"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/scalar"
@@ -41,6 +44,36 @@ func (v *View) Changes(name string) bool {
 	return definition != nil && slices.ContainsFunc(definition.Names(), v.Changes)
 }
 
+// Scaled returns the view with a column, and all that is derived from it,
+// multiplied by a factor. Lags of it change too if lags is set.
+func (v *View) Scaled(name string, factor float64, lags bool) (*View, error) {
+	scale := func(env expr.Env) (expr.Column, error) {
+		c, err := expr.Ref(name).EvalAs(env, expr.Number)
+		c.Values = floats.ScaleTo(make([]float64, len(c.Values)), factor, c.Values)
+		return c, err
+	}
+	scaled := &View{Table: v.Table, Rows: v.Rows, Replace: map[string]expr.Column{}}
+	maps.Copy(scaled.Replace, v.Replace)
+	var err error
+	if scaled.Replace[name], err = scale(v); err != nil || !lags {
+		return scaled, err
+	}
+	t := *v.Table
+	scaled.Table, t.Columns = &t, maps.Clone(t.Columns)
+	if t.Columns[name], err = scale(v.Table); err != nil {
+		return nil, err
+	}
+	follows := &View{Table: v.Table, Replace: map[string]expr.Column{name: {}}}
+	for _, derived := range t.Order {
+		if derived != name && follows.Changes(derived) {
+			if t.Columns[derived], err = t.Derived[derived].Eval(&t, expr.Any); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return scaled, nil
+}
+
 // Lag implements expr.Env.
 func (v *View) Lag(e *expr.Node, periods int, want expr.Kind) (expr.Column, error) {
 	return v.take(v.Table.Lag(e, periods, want))
@@ -56,4 +89,13 @@ func (v *View) take(c expr.Column, err error) (expr.Column, error) {
 		return c, err
 	}
 	return c.Take(v.Rows), nil
+}
+
+// Pick returns the view of some of v's rows.
+func (v *View) Pick(rows []int32) *View {
+	picked := &View{Table: v.Table, Rows: Gather(v.Rows, rows), Replace: map[string]expr.Column{}}
+	for name, c := range v.Replace {
+		picked.Replace[name] = c.Take(rows)
+	}
+	return picked
 }

@@ -1,0 +1,110 @@
+package estimate
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ddcflow/ddcflow/internal/ddc"
+)
+
+// estimators each return the solved model at their estimate.
+var estimators = map[string]func(ctx context.Context, p *ddc.Problem, start []float64) (*ascent, error){
+	"nfxp": nfxp, "npl": npl, "ccp": ccp,
+}
+
+// ascent is a search for a maximum, and where it stands.
+type ascent struct {
+	*ddc.Point
+	moments    *ddc.Moments
+	slopes     *ddc.Slopes
+	step       []float64 // Newton's, from here
+	iterations int
+	converged  bool
+}
+
+// objective is a log-likelihood to maximise.
+type objective struct {
+	// move evaluates it at θ, which is near the current point.
+	move func(a *ascent, theta []float64) (*ddc.Point, error)
+	// derive sets the moments, the slopes and the step, and returns the gradient.
+	derive func(a *ascent) ([]float64, error)
+}
+
+const (
+	maxIterations = 200
+	// settled is the Newton decrement at which the search ends. θ is then within
+	// about 3e-6 standard errors of the maximum.
+	settled = 1e-11
+	// quadratic is the decrement below which a step's gain drowns in rounding,
+	// so that it is taken on trust.
+	quadratic = 1e-4
+)
+
+// climb is Newton's method with step halving.
+func (a *ascent) climb(ctx context.Context, f objective) error {
+	for a.converged = false; ctx.Err() == nil; a.iterations++ {
+		gradient, err := f.derive(a)
+		if err != nil {
+			return err
+		}
+		decrement := floats.Dot(gradient, a.step)
+		if a.converged = decrement < settled; a.converged || a.iterations >= maxIterations || math.IsNaN(decrement) {
+			return nil
+		}
+		theta, moved := make([]float64, len(a.Theta)), false
+		for length := 1.0; length > 1e-9 && !moved; length /= 2 {
+			pt, err := f.move(a, floats.AddScaledTo(theta, a.Theta, length, a.step))
+			if err == nil && (pt.LogLik >= a.LogLik+1e-4*length*decrement || decrement < quadratic && pt.LogLik > a.LogLik-quadratic) {
+				a.Point, moved = pt, true
+			}
+		}
+		if !moved {
+			return nil
+		}
+	}
+	return ctx.Err()
+}
+
+// differentiate sets the moments and slopes of a solved model.
+func (a *ascent) differentiate() (err error) {
+	a.moments = a.Moments()
+	a.slopes, err = a.Slopes(a.moments)
+	return err
+}
+
+// nfxp solves the Bellman equation at every θ. It steps by the exact Hessian
+// where that is negative definite, and else by the expected one. An iteration
+// costs about Size+4 sparse solves and five passes over the distinct rows.
+func nfxp(ctx context.Context, p *ddc.Problem, start []float64) (*ascent, error) {
+	pt, err := p.Solve(start, nil)
+	if err != nil {
+		return nil, err
+	}
+	a, sizes := &ascent{Point: pt}, magnitudes(p)
+	return a, a.climb(ctx, objective{
+		move: func(a *ascent, theta []float64) (*ddc.Point, error) {
+			guess := append([]float64(nil), a.V...)
+			for k, slope := range a.slopes.V {
+				floats.AddScaled(guess, theta[k]-a.Theta[k], slope)
+			}
+			return p.Solve(theta, guess)
+		},
+		derive: func(a *ascent) ([]float64, error) {
+			if err := a.differentiate(); err != nil {
+				return nil, err
+			}
+			h, err := a.Curvature(a.moments, a.slopes)
+			if err != nil {
+				return nil, err
+			}
+			c, gradient := newCurvature(h, sizes), a.Gradient(a.moments, a.slopes)
+			if c.definite() == nil {
+				c = newCurvature(a.Information(a.moments, a.slopes), sizes)
+			}
+			a.step = c.step(gradient)
+			return gradient, nil
+		},
+	})
+}
