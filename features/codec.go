@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/scalar"
 	"github.com/ddcflow/ddcflow/internal/wire"
 )
@@ -20,6 +21,10 @@ func (f *Folder) MarshalBinary() ([]byte, error) {
 	if err := f.checkDates(); err != nil {
 		return nil, err
 	}
+	return f.marshal(nil), nil
+}
+
+func (f *Folder) marshal(keep *sieve) []byte {
 	var w wire.Writer
 	w.Len(formatVersion)
 	signatures := f.plan.signatures()
@@ -28,6 +33,7 @@ func (f *Folder) MarshalBinary() ([]byte, error) {
 		w.Text(key)
 		w.Text(signatures[key])
 	}
+	f.expiry.encode(&w)
 	w.Len(len(f.seen))
 	for _, name := range slices.Sorted(maps.Keys(f.seen)) {
 		w.Text(name)
@@ -41,14 +47,24 @@ func (f *Folder) MarshalBinary() ([]byte, error) {
 		w.Text(s.name)
 		w.Text(s.key)
 		w.Len(int(s.op))
+		w.Bool(s.expired)
 	}
-	if f.events != nil {
-		w.Len(f.events.count)
-		f.events.each(0, func(obs *observation) { obs.encode(&w) })
-	} else {
-		f.encodeRows(&w)
+	if f.events == nil {
+		f.encodeRows(&w, keep)
+		return w
 	}
-	return w, nil
+	gone := f.expiry.events
+	f.events.each(0, func(obs *observation) {
+		if !keep.keepsEvent(obs) {
+			gone++
+			return
+		}
+		w.Bool(true)
+		obs.encode(&w)
+	})
+	w.Bool(false)
+	w.Int(gone)
+	return w
 }
 
 func (f *Folder) checkDates() error {
@@ -58,7 +74,7 @@ func (f *Folder) checkDates() error {
 	return fmt.Errorf("%s: %s: every date %w", f.waiting[0].Place(0), f.plan.Time, scalar.ErrDateOrder)
 }
 
-func (f *Folder) encodeRows(w *wire.Writer) {
+func (f *Folder) encodeRows(w *wire.Writer, keep *sieve) {
 	w.Text(f.rows.clash)
 	w.Len(len(f.rows.periods))
 	for _, period := range slices.Sorted(maps.Keys(f.rows.periods)) {
@@ -66,18 +82,19 @@ func (f *Folder) encodeRows(w *wire.Writer) {
 		w.Int(f.rows.periods[period].events)
 		w.Int(f.rows.periods[period].newest)
 	}
-	w.Len(len(f.rows.keys))
-	for i, key := range f.rows.keys {
-		w.Len(int(key.agent))
-		w.Int(key.period)
+	rows := panel.Where(len(f.rows.keys), func(row int) bool { return keep.keepsRow(int32(row)) })
+	w.Len(len(rows))
+	for _, row := range rows {
+		w.Len(int(f.rows.keys[row].agent))
+		w.Int(f.rows.keys[row].period)
 		if f.plan.rowwise() {
-			f.rows.origins[i].encode(w)
+			f.rows.origins[row].encode(w)
 		}
 	}
-	for _, s := range f.slots {
-		for row := range int32(max(len(s.counts), len(s.values))) {
-			if s.has(row) {
-				w.Len(int(row) + 1)
+	for k, s := range f.slots {
+		for i, row := range rows {
+			if s.has(row) && keep.keepsCell(int32(k), row) {
+				w.Len(i + 1)
 				s.encode(w, row)
 			}
 		}
@@ -150,8 +167,7 @@ func (p *plan) checkSignatures(stored map[string]string) error {
 			if !ok || was == "" {
 				describe = "without it"
 			}
-			return fault.At(key, "the stored events were folded %s, so they cannot serve this setting; "+
-				"undo the change, or point store at an empty place to read Kafka again", describe)
+			return fault.At(key, "the stored events were folded %s, so they cannot serve this setting; %s", describe, rebuild)
 		}
 	}
 	return nil

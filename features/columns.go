@@ -34,7 +34,7 @@ func (f *Folder) outputSlots(source []int32, expect []string) []*slot {
 			}
 		}
 		for _, s := range f.slots {
-			if s.fold == of && slices.ContainsFunc(source, func(row int32) bool { return row >= 0 && s.has(row) }) {
+			if s.fold == of && (s.expired || slices.ContainsFunc(source, func(row int32) bool { return row >= 0 && s.has(row) })) {
 				family[s.key] = s
 			}
 		}

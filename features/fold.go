@@ -107,4 +107,14 @@ func (p *plan) foldNamed(name string) *fold {
 	return nil
 }
 
+// foldOfColumn returns the name of the fold that makes a column.
+func (p *plan) foldOfColumn(column string) string {
+	for _, f := range p.folds {
+		if f.by != "" && strings.HasPrefix(column, f.name+".") && p.foldNamed(column) == nil {
+			return f.name
+		}
+	}
+	return column
+}
+
 var errNoHistory = errors.New("lag and periods_since work on the panel, not on single events; use panel.derive")

@@ -28,6 +28,8 @@ type Folder struct {
 	keyCounts               map[string]int      // by column
 	rows                    partialRows
 	events                  *eventLog // set with event_id
+	expiry                  expiry
+	narrowed                bool
 
 	seen     map[string]bool // fields; false for one that was passed over
 	counted  []int64         // each agent's rows so far, where there is no time field
@@ -54,11 +56,15 @@ func NewFolder(opts Options, choice Choice) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
+	return newFolder(p), nil
+}
+
+func newFolder(p *plan) *Folder {
 	f := &Folder{plan: p, clock: p.clock, slotIDs: map[[2]string]int32{}, keyCounts: map[string]int{}, seen: map[string]bool{}}
 	if p.EventID != "" {
 		f.events = newEventLog()
 	}
-	return f, nil
+	return f
 }
 
 // Fields returns the fields that batches must hold. Nil means all.

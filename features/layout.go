@@ -33,7 +33,7 @@ type horizon struct {
 }
 
 func (f *Folder) horizon(cutoff Cutoff) (horizon, error) {
-	h := horizon{open: math.MaxInt64}
+	h := horizon{open: math.MaxInt64, events: f.expiry.events}
 	if f.plan.calendar != nil && !cutoff.Time.IsZero() {
 		h.open = f.plan.calendar.Period(cutoff.Time)
 	} else if f.plan.calendar == nil && cutoff.Period != nil {
@@ -56,7 +56,7 @@ func (f *Folder) horizon(cutoff Cutoff) (horizon, error) {
 	}
 	h.newest = closed[len(closed)-1]
 	h.short = f.plan.calendar != nil && f.rows.periods[h.newest+1] == nil && f.stopsShort(closed)
-	return h, nil
+	return h, f.checkWindow(h.newest)
 }
 
 // stopsShort reports whether the last of the periods looks cut off: its last
@@ -99,7 +99,13 @@ func (f *Folder) sortedRows(open int64) [][]int32 {
 			byAgent[key.agent] = append(byAgent[key.agent], int32(row))
 		}
 	}
-	byAgent = slices.DeleteFunc(byAgent, func(rows []int32) bool { return len(rows) == 0 })
+	gone := int64(math.MinInt64) // agents last seen before this have no row in the window
+	if f.expiry.memories != nil && f.plan.actions.fallback == panel.NoAction {
+		gone = f.expiry.before
+	}
+	byAgent = slices.DeleteFunc(byAgent, func(rows []int32) bool {
+		return !slices.ContainsFunc(rows, func(row int32) bool { return f.rows.keys[row].period >= gone })
+	})
 	for _, rows := range byAgent {
 		slices.SortFunc(rows, func(a, b int32) int { return cmp.Compare(f.rows.keys[a].period, f.rows.keys[b].period) })
 	}
@@ -120,11 +126,11 @@ func (f *Folder) layOut(t *panel.Table, byAgent [][]int32, extend []bool, last i
 		}
 		return period(byAgent[agent][len(byAgent[agent])-1])
 	}
-	total := 0
+	total, firstFilled := 0, f.expiry.firstFilled()
 	for agent, rows := range byAgent {
 		if !fill {
 			total += len(rows)
-		} else if total += int(end(agent)-period(rows[0])) + 1; total > fillAllowance+fillPerRow*len(f.rows.keys) {
+		} else if total += int(max(0, end(agent)-max(firstFilled, period(rows[0])))) + 1; total > fillAllowance+fillPerRow*len(f.rows.keys) {
 			return nil, fault.At("panel.period", "filling silent periods would make more than %d rows, as for agent %s from %s to %s; "+
 				"choose a longer period, or check those times", fillAllowance+fillPerRow*len(f.rows.keys),
 				fault.Quote(f.agentOf(rows[0])), t.PeriodName(period(rows[0])), t.PeriodName(end(agent)))
@@ -140,6 +146,11 @@ func (f *Folder) layOut(t *panel.Table, byAgent [][]int32, extend []bool, last i
 				row, p, rows = rows[0], period(rows[0]), rows[1:]
 			}
 			t.Agent, t.Period, source = append(t.Agent, int32(agent)), append(t.Period, p), append(source, row)
+			if row == panel.NoRow && p < firstFilled { // one silent period does all that a run of expired ones would
+				if p = firstFilled - 1; len(rows) > 0 {
+					p = min(p, period(rows[0])-1)
+				}
+			}
 		}
 	}
 	return source, nil

@@ -33,12 +33,17 @@ func (f *Folder) Merge(data []byte) error {
 	return m.Err
 }
 
+// Narrowed reports whether the last Merge passed over a column.
+func (f *Folder) Narrowed() bool { return f.narrowed }
+
 // merger translates another Folder's numbering into this one's.
 type merger struct {
 	*Folder
 	wire.Reader
-	agentIDs, labelIDs, sourceIDs, theirSlots []int32 // a dropped column's slot is -1
-	ops                                       []operation
+	agentIDs, sourceIDs, theirSlots []int32 // a dropped column's slot is -1
+	ops                             []operation
+	theirLabels                     []string
+	labelValues                     []value // filled in on first use, so that unused labels are dropped
 }
 
 func (m *merger) readHead() error {
@@ -53,18 +58,24 @@ func (m *merger) readHead() error {
 	if err := m.plan.checkSignatures(stored); err != nil {
 		return err
 	}
+	if err := m.readExpiry(); err != nil {
+		return err
+	}
+	m.narrowed = len(stored) > len(m.plan.signatures())
 	for range m.Len() {
 		m.see([]string{m.Text()}, m.Bool())
 	}
-	m.agentIDs, m.labelIDs, m.sourceIDs = m.readNames(&m.agents), m.readNames(&m.labels), m.readNames(&m.sources)
+	m.agentIDs, m.theirLabels = m.readNames(&m.agents), m.Texts()
+	m.labelValues, m.sourceIDs = make([]value, len(m.theirLabels)), m.readNames(&m.sources)
 	for range m.Len() {
 		of, key, op := m.plan.foldNamed(m.Text()), m.Text(), operation(m.Index(int(opOnly)+1))
-		id := int32(-1)
+		id, expired := int32(-1), m.Bool()
 		if of != nil && of.op == op {
 			var err error
 			if id, err = m.slot(of, key); err != nil {
 				return err
 			}
+			m.slots[id].expired = m.slots[id].expired || expired
 		}
 		m.theirSlots, m.ops = append(m.theirSlots, id), append(m.ops, op)
 	}
@@ -88,8 +99,11 @@ func (m *merger) lookUp(ids []int32, i int32) int32 {
 }
 
 func (m *merger) ourValue(v value) value {
-	if v.isText() {
-		return textValue(m.lookUp(m.labelIDs, v.textID()))
+	if id := int(v.textID()); v.isText() && id < len(m.theirLabels) {
+		if m.labelValues[id] == missing {
+			m.labelValues[id] = textValue(m.labels.id(m.theirLabels[id]))
+		}
+		return m.labelValues[id]
 	}
 	if !(math.Abs(v.number()) <= math.MaxFloat64) {
 		m.Err = wire.ErrDamaged
@@ -106,7 +120,7 @@ func (m *merger) ourOrigin(o origin) origin {
 
 func (m *merger) readEvents() {
 	var obs observation
-	for range m.Len() {
+	for m.Bool() {
 		obs.decode(&m.Reader)
 		obs.agent, obs.origin = m.lookUp(m.agentIDs, obs.agent), m.ourOrigin(obs.origin)
 		kept := obs.entries[:0]
@@ -120,6 +134,7 @@ func (m *merger) readEvents() {
 		}
 		m.log(&obs)
 	}
+	m.expiry.events += m.Int()
 }
 
 func (m *merger) readRows() {

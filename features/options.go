@@ -34,6 +34,8 @@ type Options struct {
 	// Numeric lists expressions that later stages will read as numbers. An
 	// event that would put text into one of them is refused as it arrives.
 	Numeric []string `yaml:"-"`
+	// Lags is the most periods that later stages will look back.
+	Lags int `yaml:"-"`
 }
 
 // Column is one fold. Set Count, or name a field in one of Sum to Last.

@@ -5,7 +5,8 @@ package features
 // far as the last row that has a value.
 type slot struct {
 	*fold
-	key string
+	key     string
+	expired bool // it had values in periods that have expired
 
 	counts  []int64 // count, sum and mean
 	sums    []exactSum
@@ -22,7 +23,7 @@ func (s *slot) columnName() string {
 	return s.name + "." + s.key
 }
 
-func (s *slot) reset() { *s = slot{fold: s.fold, key: s.key} }
+func (s *slot) reset() { *s = slot{fold: s.fold, key: s.key, expired: s.expired} }
 
 // at returns the place of a row in a slice, which it grows with zeros.
 func at[T any](list *[]T, row int32) *T {

@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"fmt"
+	"hash/crc32"
 	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -18,13 +19,30 @@ type Batch struct {
 	Rejected []Rejected // what could not be decoded
 	Skipped  []string   // some of the fields that were there but not asked for
 
-	// End is the offset after the last Kafka record that the batch covers,
-	// which includes aborted records and transaction markers.
-	End int64
+	// End is where a Kafka batch leaves its partition.
+	End Position
+	// Loss, if not empty, says which records Kafka no longer had before this batch.
+	Loss string
 
 	source    Place
 	positions []int64 // each row's line or offset
 	messages  []message
+}
+
+// Position is how far a partition has been read. Its zero value is the oldest
+// record that Kafka has.
+type Position struct {
+	// Offset is the next to read. It is past aborted records and markers too.
+	Offset int64 `json:"offset"`
+	// Witness is the offset of the last record read, and Checksum, unless 0, is
+	// of its content. They tell a recreated topic from the one that was read.
+	Witness  int64  `json:"witness"`
+	Checksum uint32 `json:"checksum"`
+}
+
+func (m message) checksum() uint32 {
+	sum := crc32.Update(crc32.ChecksumIEEE(m.key), crc32.IEEETable, m.value)
+	return max(1, sum^uint32(m.time.UnixMilli()))
 }
 
 // message is a Kafka record.

@@ -15,9 +15,9 @@ import (
 // any number of Add, Commit, and Position again. An error from any of them
 // stops the consumer.
 type Committer interface {
-	// Position returns the offset after the last durable batch, or 0 to read
-	// from the oldest record that Kafka has. Another member may have moved it.
-	Position() (int64, error)
+	// Position returns the End of the last durable batch. Another member may
+	// have moved it.
+	Position() (Position, error)
 	// Add buffers a batch, which starts where the one before it ended.
 	Add(*Batch) error
 	// Commit empties the buffer. It makes the batches durable, or drops them if
@@ -48,7 +48,7 @@ func (k *Kafka) Consume(ctx context.Context, opts ConsumeOptions) error {
 	ctx, c.stop = context.WithCancel(ctx)
 	defer c.stop()
 	if opts.Until != nil {
-		drained, err := c.drainTest()
+		drained, err := c.drainTest(ctx)
 		if err != nil {
 			return err
 		}
@@ -81,13 +81,18 @@ func (c *consumer) fail(err error) {
 }
 
 // drainTest returns a function that reports whether Until has been reached.
-func (c *consumer) drainTest() (func() (bool, error), error) {
+func (c *consumer) drainTest(ctx context.Context) (func() (bool, error), error) {
 	waiting := map[Partition]Committer{}
 	for p := range c.Until {
-		var err error
-		if waiting[p], err = c.Open(p); err != nil {
+		// A position in a topic that has since been recreated would pass for drained.
+		r := &partitionReader{consumer: c, partition: p}
+		if err := r.open(); err != nil {
 			return nil, err
 		}
+		if err := retry(ctx, patience, func() error { return r.reconcile(ctx) }); err != nil {
+			return nil, err
+		}
+		waiting[p] = r.committer
 	}
 	return func() (bool, error) {
 		for p, committer := range waiting {
@@ -95,7 +100,7 @@ func (c *consumer) drainTest() (func() (bool, error), error) {
 			if err != nil {
 				return false, err
 			}
-			if position >= c.Until[p] {
+			if position.Offset >= c.Until[p] {
 				delete(waiting, p)
 			}
 		}
@@ -134,7 +139,7 @@ func (c *consumer) join(ctx context.Context) error {
 	}
 	group, err := kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
 		ID: c.opts.Group, Brokers: c.opts.Brokers, Topics: c.opts.Topics,
-		Dialer:                &kafka.Dialer{ClientID: "ddcflow", Timeout: dialPatience, DualStack: true},
+		Dialer:                &kafka.Dialer{ClientID: "ddcflow", Timeout: dialPatience, DualStack: true, TLS: c.transport.TLS, SASLMechanism: c.transport.SASL},
 		GroupBalancers:        []kafka.GroupBalancer{kafka.RoundRobinGroupBalancer{}, kafka.RangeGroupBalancer{}},
 		SessionTimeout:        c.opts.SessionTimeout,
 		HeartbeatInterval:     c.opts.SessionTimeout / 10,

@@ -13,6 +13,7 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol/listoffsets"
 
+	"github.com/ddcflow/ddcflow/internal/broker"
 	"github.com/ddcflow/ddcflow/internal/fault"
 )
 
@@ -33,6 +34,26 @@ type KafkaOptions struct {
 	// SessionTimeout is how long the group waits for a silent member before it
 	// moves that member's partitions. The default is 10s.
 	SessionTimeout time.Duration `yaml:"session_timeout"`
+	// OnDataLoss is fail, the default, or continue: what to do when records
+	// expired before they were read, or a topic was recreated.
+	OnDataLoss string `yaml:"on_data_loss"`
+	TLS        *TLS   `yaml:"tls"`
+	SASL       *SASL  `yaml:"sasl"`
+}
+
+// TLS encrypts connections. Its zero value trusts the system's authorities.
+type TLS struct {
+	CA         string `yaml:"ca,path"`   // a PEM file of authorities to trust instead
+	Cert       string `yaml:"cert,path"` // with Key, the client's own certificate
+	Key        string `yaml:"key,path"`
+	ServerName string `yaml:"server_name"`
+}
+
+// SASL authenticates connections.
+type SASL struct {
+	Mechanism string `yaml:"mechanism"` // plain, scram-sha-256 or scram-sha-512
+	Username  string `yaml:"username"`
+	Password  string `yaml:"password,secret"`
 }
 
 // Partition names one partition of a topic.
@@ -57,10 +78,7 @@ type Kafka struct {
 // DialKafka connects to the brokers, and fails if none answers within a few
 // seconds. A nil log discards.
 func DialKafka(ctx context.Context, opts KafkaOptions, log *slog.Logger) (*Kafka, error) {
-	var brokers []string
-	for _, list := range opts.Brokers { // a variable often holds several
-		brokers = append(brokers, strings.FieldsFunc(list, func(r rune) bool { return r == ',' || r == ' ' })...)
-	}
+	brokers := broker.Split(opts.Brokers)
 	switch {
 	case len(brokers) == 0:
 		return nil, fault.At("source.kafka.brokers", "list at least one broker")
@@ -72,14 +90,18 @@ func DialKafka(ctx context.Context, opts KafkaOptions, log *slog.Logger) (*Kafka
 	opts.Brokers, opts.Topics = brokers, slices.Compact(slices.Sorted(slices.Values(opts.Topics)))
 	opts.CommitEvery = cmp.Or(opts.CommitEvery, 5*time.Second)
 	opts.SessionTimeout = cmp.Or(opts.SessionTimeout, 10*time.Second)
-	k := &Kafka{
-		opts: opts, log: cmp.Or(log, slog.New(slog.DiscardHandler)),
-		transport: &kafka.Transport{ClientID: "ddcflow", MetadataTTL: time.Second, MetadataTopics: opts.Topics},
+	if err := fault.OneOf("source.kafka.on_data_loss", opts.OnDataLoss, "fail", "continue"); err != nil {
+		return nil, err
 	}
+	transport, err := broker.NewTransport("source.kafka", opts.Topics, (*broker.TLS)(opts.TLS), (*broker.SASL)(opts.SASL))
+	if err != nil {
+		return nil, err
+	}
+	k := &Kafka{opts: opts, log: cmp.Or(log, slog.New(slog.DiscardHandler)), transport: transport}
 	k.client = &kafka.Client{Addr: kafka.TCP(brokers...), Transport: k.transport, Timeout: dialPatience}
-	err := retry(ctx, dialPatience, func() error {
+	err = retry(ctx, dialPatience, func() error {
 		_, err := k.client.Metadata(ctx, &kafka.MetadataRequest{Topics: opts.Topics})
-		return err
+		return brokerError(err)
 	})
 	if err != nil {
 		k.Close()
@@ -171,7 +193,7 @@ func brokerError(err error) error {
 	for _, code := range []kafka.Error{
 		kafka.TopicAuthorizationFailed, kafka.GroupAuthorizationFailed, kafka.SASLAuthenticationFailed,
 		kafka.InvalidTopic, kafka.InvalidGroupId, kafka.InvalidSessionTimeout, kafka.InconsistentGroupProtocol,
-		kafka.UnsupportedVersion, kafka.UnsupportedCompressionType,
+		kafka.UnsupportedVersion, kafka.UnsupportedSASLMechanism, kafka.UnsupportedCompressionType,
 	} {
 		if errors.Is(err, code) {
 			return permanent{err}

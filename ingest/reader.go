@@ -17,14 +17,22 @@ const maxBuffered = 32 << 20
 type partitionReader struct {
 	*consumer
 	partition  Partition
-	generation *kafka.Generation
+	generation *kafka.Generation // nil outside the group
 
 	committer Committer
 	decoder   *jsonDecoder
-	durable   int64 // the committer's position
-	next      int64 // the offset to fetch
+	next      Position
+	pending   bool // something was added since the last commit
 	buffered  int
 	since     time.Time // when the buffer was last empty
+}
+
+func (r *partitionReader) open() (err error) {
+	if r.committer, err = r.Open(r.partition); err != nil {
+		return err
+	}
+	r.decoder = newJSONDecoder(r.Fields)
+	return r.resume()
 }
 
 func (r *partitionReader) run(ctx context.Context) error {
@@ -32,72 +40,58 @@ func (r *partitionReader) run(ctx context.Context) error {
 	if r.Until != nil {
 		until = r.Until[r.partition]
 	}
-	var err error
-	if r.committer, err = r.Open(r.partition); err != nil {
+	if err := r.open(); err != nil {
 		return err
 	}
-	if err := r.resume(); err != nil {
-		return err
-	}
-	r.decoder = newJSONDecoder(r.Fields)
-	var fetching outage
-	for ctx.Err() == nil && r.durable < until {
-		if r.next == r.durable {
+	var failing outage
+	for trusted := false; ctx.Err() == nil && r.next.Offset < until; {
+		if !r.pending {
 			r.since = time.Now()
 		}
-		got, err := r.fetchOrSkip(ctx, until)
-		switch {
+		var err error
+		if trusted {
+			err = r.advance(ctx, until)
+		} else {
+			err = r.reconcile(ctx)
+		}
+		switch trusted = err == nil; {
 		case err == nil:
-			fetching, err = outage{}, r.add(got)
-		case ctx.Err() != nil:
-			err = nil
+			failing = outage{}
+		case ctx.Err() != nil && !isPermanent(err):
 		default:
-			if err = fetching.failed(r.log, fmt.Errorf("fetch %s: %w", r.partition, err), r.Until == nil); err == nil {
-				pause(ctx, retryPause)
+			if err = failing.failed(r.log, err, r.Until == nil); err != nil {
+				return errors.Join(err, r.commit())
 			}
+			pause(ctx, retryPause)
 		}
-		if err == nil && (r.next >= until || r.buffered > maxBuffered || time.Since(r.since) >= r.opts.CommitEvery) {
-			err = r.commit()
-		}
-		if err != nil {
-			return err
+		if r.next.Offset >= until || r.buffered > maxBuffered || time.Since(r.since) >= r.opts.CommitEvery {
+			if err := r.commit(); err != nil {
+				return err
+			}
 		}
 	}
 	return r.commit()
 }
 
-// fetchOrSkip fetches, and passes over expired records if nothing was ever
-// read. At any later point that would lose events, so it is an error.
-func (r *partitionReader) fetchOrSkip(ctx context.Context, until int64) (fetched, error) {
-	got, err := r.fetch(ctx, r.partition, r.next, until)
-	if !errors.Is(err, kafka.OffsetOutOfRange) {
-		return got, err
+func (r *partitionReader) advance(ctx context.Context, until int64) error {
+	got, err := r.fetch(ctx, r.partition, r.next.Offset, until)
+	if err != nil {
+		return fmt.Errorf("fetch %s: %w", r.partition, err)
 	}
-	bounds := [2]int64{kafka.FirstOffset, kafka.LastOffset}
-	for i, which := range bounds {
-		offsets, err := r.offsets(ctx, []Partition{r.partition}, which)
-		if err != nil {
-			return got, err
-		}
-		bounds[i] = offsets[r.partition]
-	}
-	switch first, last := bounds[0], bounds[1]; {
-	case r.next == 0:
-		return fetched{next: first}, nil
-	case r.next < first:
-		err = permanent{fmt.Errorf("offsets %d to %d expired before they were read; to go on without them, start from an empty store", r.next, first-1)}
-	case r.next > last:
-		err = permanent{fmt.Errorf("the store has read to offset %d, but the partition ends at %d; if the topic was recreated, start from an empty store", r.next, last)}
-	}
-	return got, err
-}
-
-func (r *partitionReader) add(got fetched) error {
-	if got.next == r.next {
+	if got.next == r.next.Offset {
 		return nil
 	}
-	batch := &Batch{End: got.next, source: Place{Topic: r.partition.Topic, Partition: r.partition.ID}, messages: got.messages[:0]}
-	for _, m := range got.messages {
+	end := r.next
+	if end.Offset = got.next; len(got.messages) > 0 {
+		last := got.messages[len(got.messages)-1]
+		end.Witness, end.Checksum = last.offset, last.checksum()
+	}
+	return r.add(&Batch{End: end}, got.messages)
+}
+
+func (r *partitionReader) add(batch *Batch, messages []message) error {
+	batch.source, batch.messages = Place{Topic: r.partition.Topic, Partition: r.partition.ID}, messages[:0]
+	for _, m := range messages {
 		r.buffered += len(m.value)
 		if err := r.decoder.add(m.value); err != nil {
 			batch.Rejected = append(batch.Rejected, m.reject(batch.source, err.Error()))
@@ -105,21 +99,26 @@ func (r *partitionReader) add(got fetched) error {
 			batch.positions, batch.messages = append(batch.positions, m.offset), append(batch.messages, m)
 		}
 	}
-	r.next = got.next
-	return r.decoder.finish(batch).deliver(r.committer.Add)
+	if err := r.decoder.finish(batch).deliver(r.committer.Add); err != nil {
+		r.pending = false // the committer's buffer may hold part of the batch
+		return permanent{err}
+	}
+	r.next, r.pending = batch.End, true
+	return nil
 }
 
 func (r *partitionReader) commit() error {
-	if r.next == r.durable {
+	if !r.pending {
 		return nil
 	}
+	r.pending, r.buffered = false, 0
 	if err := r.committer.Commit(); err != nil {
-		return fmt.Errorf("commit %s: %w", r.partition, err)
+		return permanent{fmt.Errorf("commit %s: %w", r.partition, err)}
 	}
-	if err := r.resume(); err != nil {
+	if err := r.resume(); err != nil || r.generation == nil {
 		return err
 	}
-	offsets := map[string]map[int]int64{r.partition.Topic: {r.partition.ID: r.durable}}
+	offsets := map[string]map[int]int64{r.partition.Topic: {r.partition.ID: r.next.Offset}}
 	if err := r.generation.CommitOffsets(offsets); err != nil {
 		r.log.Debug("the offset for lag monitors was not committed", "partition", r.partition.String(), "error", err)
 	}
@@ -127,9 +126,8 @@ func (r *partitionReader) commit() error {
 }
 
 func (r *partitionReader) resume() (err error) {
-	if r.durable, err = r.committer.Position(); err != nil {
-		return fmt.Errorf("resume %s: %w", r.partition, err)
+	if r.next, err = r.committer.Position(); err != nil {
+		return permanent{fmt.Errorf("resume %s: %w", r.partition, err)}
 	}
-	r.next, r.buffered = r.durable, 0
 	return nil
 }

@@ -73,14 +73,20 @@ func orderedKind(operands ...*Node) Kind {
 	return Ordered
 }
 
-// numerals reads a text column as numbers. Other text equals no number.
+// numeral reads text as a number. Other text equals no number.
+func numeral(text string) float64 {
+	if v, ok := scalar.Number(text); ok && !scalar.IsCode(text) {
+		return v
+	} else if text == "" {
+		return math.NaN()
+	}
+	return math.Inf(1)
+}
+
 func numerals(c Column) []float64 {
 	table := make([]float64, len(c.Labels))
 	for i, label := range c.Labels {
-		v, ok := scalar.Number(label)
-		if table[i] = v; !ok || scalar.IsCode(label) {
-			table[i] = math.Inf(1)
-		}
+		table[i] = numeral(label)
 	}
 	return c.Map(table)
 }

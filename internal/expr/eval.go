@@ -80,6 +80,9 @@ func (n *Node) Eval(env Env, want Kind) (Column, error) {
 	case opNumber:
 		return Constant(Number, n.num, env.Len()), nil
 	case opText:
+		if n.text == "" { // as in the data, empty text is missing
+			return Constant(Text, math.NaN(), env.Len()), nil
+		}
 		return NewText(make([]float64, env.Len()), []string{n.text}), nil
 	case opName, opColumn:
 		return env.Column(n.text, want)

@@ -29,18 +29,24 @@ func At(key, format string, args ...any) error {
 	return &Setting{Key: key, Err: fmt.Errorf(format, args...)}
 }
 
+// UnknownName is the error about a name that is no valid thing.
+type UnknownName struct{ Thing, Name, Nearest string }
+
+func (e *UnknownName) Error() string {
+	if e.Nearest == "" {
+		return fmt.Sprintf("unknown %s %q", e.Thing, e.Name)
+	}
+	return fmt.Sprintf("unknown %s %q; the nearest is %q", e.Thing, e.Name, e.Nearest)
+}
+
 // Unknown reports that name is no valid thing, and suggests the nearest one.
 func Unknown(thing, name string, valid []string) error {
-	if len(valid) == 0 {
-		return fmt.Errorf("unknown %s %q", thing, name)
+	e := &UnknownName{Thing: thing, Name: name}
+	distance := func(s string) int { return levenshtein.ComputeDistance(strings.ToLower(name), strings.ToLower(s)) }
+	if len(valid) > 0 {
+		e.Nearest = slices.MinFunc(slices.Sorted(slices.Values(valid)), func(a, b string) int { return distance(a) - distance(b) })
 	}
-	distance := func(s string) int {
-		return levenshtein.ComputeDistance(strings.ToLower(name), strings.ToLower(s))
-	}
-	nearest := slices.MinFunc(slices.Sorted(slices.Values(valid)), func(a, b string) int {
-		return distance(a) - distance(b)
-	})
-	return fmt.Errorf("unknown %s %q; the nearest is %q", thing, name, nearest)
+	return e
 }
 
 // OneOf checks that the setting named key is unset or has a valid value.

@@ -111,9 +111,7 @@ var sql = dialect{
 // column, or else its expression.
 func (c Control) Column() string {
 	if n, err := expr.Parse(c.Expression); err == nil {
-		if names := n.Names(); len(names) == 1 && expr.Ref(names[0]).String() == c.Expression {
-			return names[0]
-		}
+		return n.Label()
 	}
 	return c.Expression
 }

@@ -1,0 +1,111 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"math"
+	"sync"
+
+	"github.com/klauspost/compress/zstd"
+
+	"github.com/ddcflow/ddcflow/internal/wire"
+)
+
+// Every file is the magic, the version, a JSON header, any number of compressed
+// sections, and a CRC-32C of all that.
+const (
+	magic         = "DDCFLOW\n"
+	formatVersion = 1
+)
+
+var (
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+	// Neither constructor fails on these options.
+	compressor = sync.OnceValue(func() *zstd.Encoder {
+		e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false), zstd.WithLowerEncoderMem(true))
+		return e
+	})
+	decompressor = sync.OnceValue(func() *zstd.Decoder {
+		d, _ := zstd.NewReader(nil)
+		return d
+	})
+)
+
+func encodeFile(header any, sections ...[]byte) ([]byte, error) {
+	head, err := json.Marshal(header)
+	if err != nil {
+		return nil, err
+	}
+	w := wire.Writer(magic)
+	w.Len(formatVersion)
+	w.Text(string(head))
+	for _, section := range sections {
+		packed := compressor().EncodeAll(section, nil)
+		w.Len(len(packed))
+		w = append(w, packed...)
+	}
+	return binary.LittleEndian.AppendUint32(w, crc32.Checksum(w, castagnoli)), nil
+}
+
+// file is a checked file whose sections are still compressed.
+type file struct {
+	place    string
+	sections [][]byte
+	size     int
+}
+
+// ErrDamaged is wrapped by the error about a file that is not as it was written.
+var ErrDamaged = errors.New("is damaged")
+
+func (f *file) damaged(why string) error {
+	return fmt.Errorf("%s %w (%s); restore it from a backup, or point store at an empty place to read Kafka again", f.place, ErrDamaged, why)
+}
+
+func (s *Store) create(ctx context.Context, name string, header any, sections ...[]byte) error {
+	data, err := encodeFile(header, sections...)
+	if err != nil {
+		return err
+	}
+	return s.bucket.Create(ctx, name, data)
+}
+
+func (s *Store) read(ctx context.Context, name string, header any) (*file, error) {
+	data, err := s.bucket.Read(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	f, end := &file{place: s.bucket.Locate(name), size: len(data)}, len(data)-crc32.Size
+	if end < len(magic) || !bytes.HasPrefix(data, []byte(magic)) {
+		return nil, f.damaged("it does not start as a file of the store does")
+	}
+	if crc32.Checksum(data[:end], castagnoli) != binary.LittleEndian.Uint32(data[end:]) {
+		return nil, f.damaged("its checksum is wrong")
+	}
+	r := wire.Reader{Rest: data[len(magic):end]}
+	if version := r.Index(math.MaxInt32); version != formatVersion {
+		return nil, fmt.Errorf("%s is in format version %d, and this release reads up to %d", f.place, version, formatVersion)
+	}
+	if err := json.Unmarshal(r.Bytes(), header); err != nil {
+		return nil, f.damaged(err.Error())
+	}
+	for len(r.Rest) > 0 {
+		f.sections = append(f.sections, r.Bytes())
+	}
+	return f, nil
+}
+
+func (f *file) section(i int) ([]byte, error) {
+	if i >= len(f.sections) {
+		return nil, f.damaged("a section is missing")
+	}
+	data, err := decompressor().DecodeAll(f.sections[i], nil)
+	if err != nil {
+		return nil, f.damaged(err.Error())
+	}
+	return data, nil
+}
