@@ -34,15 +34,10 @@ type control struct {
 }
 
 func newControl(expression string, c expr.Column, s *panel.Sample) *control {
-	k := &control{Control: segment.Control{Expression: expression, Kind: segment.Number}, bins: make([]uint8, s.Len())}
-	switch c.Kind {
-	case expr.Text:
-		k.Kind = segment.Text
+	k := &control{Control: segment.Control{Expression: expression, Kind: segment.KindOf(c.Kind)}, bins: make([]uint8, s.Len())}
+	if c.Kind == expr.Text {
 		k.binText(c, s.Rows)
-	case expr.Time:
-		k.Kind = segment.Time
-		fallthrough
-	default:
+	} else {
 		k.binNumbers(c.Values, s.Rows)
 	}
 	k.Gaps, k.lasting = slices.Contains(k.bins, missingBin), k.persistence(s.Next) > 0.7

@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/apache/arrow/go/v15/arrow"
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ddcflow/ddcflow/features"
+	"github.com/ddcflow/ddcflow/internal/frame"
 	"github.com/ddcflow/ddcflow/internal/opaque"
 	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/segment"
@@ -143,4 +145,21 @@ func (r *Report) describe(s *panel.Sample, a segment.Assignment) {
 		r.Segments = append(r.Segments, Segment{a.IDs[seg], a.Rule(seg), a.SQL(seg), len(rows), agents})
 	}
 	slices.SortFunc(r.Segments, func(a, b Segment) int { return a.ID - b.ID })
+}
+
+// Table returns the segments. The caller releases the record.
+func (r *Report) Table() arrow.Record {
+	var ids, rows, agents []int
+	var rules, predicates []string
+	for _, s := range r.Segments {
+		ids, rows, agents = append(ids, s.ID), append(rows, s.Rows), append(agents, s.Agents)
+		rules, predicates = append(rules, s.Rule), append(predicates, s.SQL)
+	}
+	var f frame.Frame
+	f.Add("segment", frame.Ints(ids))
+	f.Add("rule", frame.Texts(rules))
+	f.Add("rows", frame.Ints(rows))
+	f.Add("agents", frame.Ints(agents))
+	f.Add("sql", frame.Texts(predicates))
+	return f.Record()
 }

@@ -220,6 +220,16 @@ func (m *Policy) Predict(t *panel.Table, rows []int32, partition *segment.Partit
 	return out, nil
 }
 
+// Pick returns the predictions at some places.
+func (p *Prediction) Pick(places []int32) *Prediction {
+	picked := &Prediction{Rows: panel.Gather(p.Rows, places), Segment: panel.Gather(p.Segment, places), Value: panel.Gather(p.Value, places)}
+	for _, i := range places {
+		actions := len(p.Chance) / len(p.Rows)
+		picked.Chance = append(picked.Chance, p.Chance[int(i)*actions:][:actions]...)
+	}
+	return picked
+}
+
 // LogLiks returns, for each row of the table, the log of the predicted
 // probability of its action, or NaN if it has none.
 func (p *Prediction) LogLiks(t *panel.Table) []float64 {

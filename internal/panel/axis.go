@@ -69,20 +69,39 @@ func (a *Axis) Levels(c expr.Column) []int32 {
 	codes := expr.Column{Labels: a.Labels}.Codes(c.Labels)
 	levels := make([]int32, len(c.Values))
 	for i, v := range c.Values {
-		switch levels[i] = OutsideLevel; {
-		case math.IsNaN(v):
-			levels[i] = MissingLevel
-		case a.Kind == Bins:
-			levels[i] = int32(sort.Search(len(a.Edges), func(k int) bool { return a.Edges[k] > v }))
-		case a.Kind == Categories:
-			if code := codes[int(v)]; code >= 0 {
-				levels[i] = int32(code)
-			}
-		case v == math.Trunc(v) && v >= float64(a.Min) && v <= float64(a.Max):
-			levels[i] = int32(int(v) - a.Min)
+		if a.Kind != Categories || math.IsNaN(v) {
+			levels[i] = a.level(v)
+		} else if levels[i] = int32(codes[int(v)]); levels[i] < 0 {
+			levels[i] = OutsideLevel
 		}
 	}
 	return levels
+}
+
+func (a *Axis) level(v float64) int32 {
+	switch {
+	case math.IsNaN(v):
+		return MissingLevel
+	case a.Kind == Bins:
+		return int32(sort.Search(len(a.Edges), func(k int) bool { return a.Edges[k] > v }))
+	case v == math.Trunc(v) && v >= float64(a.Min) && v <= float64(a.Max):
+		return int32(int(v) - a.Min)
+	}
+	return OutsideLevel
+}
+
+// LevelOf is Levels for one row. The formula is text just if the axis has categories.
+func (a *Axis) LevelOf(f expr.Formula) int32 {
+	if a.Kind != Categories {
+		return a.level(f.Number())
+	}
+	text := f.Text()
+	if level, ok := slices.BinarySearchFunc(a.Labels, text, scalar.CompareNames); ok {
+		return int32(level)
+	} else if text == "" {
+		return MissingLevel
+	}
+	return OutsideLevel
 }
 
 // Bounds returns the ends of a bin, which are infinite for the outer bins.

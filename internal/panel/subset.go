@@ -32,7 +32,7 @@ func (s *Sample) Folds(n int) []int32 {
 		case row > 0 && s.Agent[row-1] == cluster:
 			folds[row] = folds[row-1]
 		default:
-			folds[row] = int32(AgentHash(s.Table.Agents[s.Table.Agent[s.Rows[row]]]) * float64(n))
+			folds[row] = int32(AgentHash(s.Table.Agents[s.Table.Agent[s.Rows[row]]], forFolds) * float64(n))
 		}
 	}
 	return folds
@@ -47,10 +47,17 @@ func (s *Sample) HeldOut() []bool {
 	return held
 }
 
+// Purposes of AgentHash, whose numbers are unrelated.
+const (
+	forFolds = iota
+	ForSampling
+)
+
 // AgentHash maps a name to a number from 0 up to 1, the same in every release.
-func AgentHash(name string) float64 {
-	h := uint64(crc32.ChecksumIEEE([]byte(name))) * 0x9e3779b97f4a7c15
-	h = (h ^ h>>29) * 0xbf58476d1ce4e5b9
+func AgentHash(name string, purpose uint64) float64 {
+	h := (uint64(crc32.ChecksumIEEE([]byte(name))) | purpose<<32) * 0x9e3779b97f4a7c15
+	h = (h ^ h>>30) * 0xbf58476d1ce4e5b9
+	h = (h ^ h>>27) * 0x94d049bb133111eb
 	return float64(h>>11) / (1 << 53)
 }
 

@@ -28,6 +28,17 @@ const (
 	Time   = "time" // in Unix microseconds
 )
 
+// KindOf names the kind of a column.
+func KindOf(kind expr.Kind) string {
+	switch kind {
+	case expr.Text:
+		return Text
+	case expr.Time:
+		return Time
+	}
+	return Number
+}
+
 // Control is an expression that segments are told apart by.
 type Control struct {
 	Expression string `json:"expression"`
@@ -147,6 +158,27 @@ func (p *Partition) Assign(env expr.Env) ([]int32, error) {
 	}
 	route(p.Tree, rows)
 	return segments, nil
+}
+
+// AssignOne is Assign for one row, given a formula of each control's kind.
+func (p *Partition) AssignOne(controls []expr.Formula) int32 {
+	n := p.Tree
+	for n.Test != nil {
+		var passes bool
+		if f := controls[n.Test.Control]; f.Kind != expr.Text {
+			passes = n.Test.Passes(f.Number())
+		} else if text := f.Text(); text == "" {
+			passes = n.Test.Missing
+		} else {
+			passes = slices.Contains(n.Test.In, text)
+		}
+		if passes {
+			n = n.Yes
+		} else {
+			n = n.No
+		}
+	}
+	return int32(n.Segment)
 }
 
 // Split divides rows by a question, and keeps their order.

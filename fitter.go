@@ -1,0 +1,173 @@
+package ddcflow
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/ddcflow/ddcflow/features"
+	"github.com/ddcflow/ddcflow/ingest"
+	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/store"
+)
+
+// fitter refits the store's events, and keeps the store and the results tidy.
+type fitter struct {
+	*runner
+	view      *store.View
+	watermark watermark
+	tried     progress // at the last attempt that came to an end
+	fitted    bool     // since the start
+	expired   bool     // the view has forgotten periods that the store still has
+	waiting   string   // why there is no fit yet, as last logged
+}
+
+// progress tells whether a refit could give anything new.
+type progress struct{ read, closed int64 }
+
+func (r *runner) newFitter() *fitter {
+	return &fitter{runner: r, view: r.store.View(r.topics(), r.newFolder), tried: progress{read: -1}}
+}
+
+func (r *runner) commitEvery() time.Duration {
+	return cmp.Or(r.Source.Kafka.CommitEvery, 5*time.Second)
+}
+
+func (f *fitter) loop(ctx context.Context) error {
+	const tidyEvery, firstFitEvery = 30 * time.Second, 2 * time.Second
+	every := cmp.Or(f.Refit.Every, time.Hour)
+	for due := time.Now(); ; {
+		var err error
+		if !time.Now().Before(due) {
+			start := time.Now()
+			if err = f.attempt(ctx, every); f.fitted {
+				due = start.Add(every)
+			} else {
+				due = time.Now().Add(min(every, max(firstFitEvery, 4*time.Since(start))))
+			}
+		}
+		if err = errors.Join(err, f.tidy(ctx)); ctx.Err() != nil {
+			return nil
+		} else if f.isFatal(err) {
+			return err
+		} else if err != nil {
+			f.log.Error("the refit failed; the latest fit stands", "error", f.locate(err))
+			f.metrics.Failed()
+		}
+		if !sleep(ctx, min(time.Until(due), tidyEvery)) {
+			return nil
+		}
+	}
+}
+
+// isFatal is true of what more events will not mend.
+func (f *fitter) isFatal(err error) bool {
+	setting, isSetting := errors.AsType[*fault.Setting](err)
+	_, isUnknown := errors.AsType[*fault.UnknownName](err)
+	unreadable := isSetting && (f.view.Folder == nil || setting.Key == "panel.window")
+	return errors.Is(err, store.ErrDamaged) || !f.fitted && (isUnknown || unreadable)
+}
+
+// attempt refits once the store has caught up with Kafka, or has had time to.
+func (f *fitter) attempt(ctx context.Context, every time.Duration) error {
+	ends, err := f.kafka.Ends(ctx)
+	if errors.Is(err, ingest.ErrNoTopic) {
+		f.wait(err.Error())
+		return nil
+	} else if err != nil {
+		return err
+	}
+	patience := 2 * f.commitEvery()
+	if !f.fitted {
+		patience = max(patience, min(every, 5*time.Minute))
+	}
+	for start := time.Now(); ; {
+		if err := f.tidyStore(ctx); err != nil {
+			return err
+		}
+		if len(lagging(f.view.Tips(), ends)) == 0 || time.Since(start) > patience || !sleep(ctx, min(f.commitEvery()/4, time.Second)) {
+			break
+		}
+	}
+	m, err := f.refit(ctx, ends)
+	if errors.Is(err, features.ErrNoPeriod) || errors.Is(err, features.ErrNoDecision) && !f.fitted {
+		f.wait(err.Error())
+		return nil
+	}
+	f.fitted = f.fitted || m != nil && m.Status == Accepted
+	return err
+}
+
+func (f *fitter) wait(why string) {
+	if why != f.waiting {
+		f.waiting = why
+		f.log.Info("waiting to fit", "reason", why)
+	}
+}
+
+// refit closes periods by the watermark, or by the clock alone if ends is nil.
+// It returns no manifest if nothing has changed.
+func (f *fitter) refit(ctx context.Context, ends map[ingest.Partition]int64) (*Manifest, error) {
+	fit, err := f.beginFit(ctx, FitOptions{})
+	if err = cmp.Or(err, f.view.Refresh(ctx)); err != nil {
+		return nil, err
+	}
+	e := storedEvents(f.view, f.storeID)
+	if ends != nil {
+		holder, ok := f.watermark.advance(f.view.Tips(), ends, f.Panel)
+		if !ok {
+			f.wait(holder + " has no event yet")
+			return nil, nil
+		}
+		var closed int64
+		e.cutoff, closed = f.watermark.cutoff(f.Panel)
+		f.metrics.Watermark(e.cutoff.Time)
+		if stalled := f.watermark.stalled(); stalled != "" {
+			f.log.Warn(stalled)
+			e.warnings = append(e.warnings, stalled)
+		}
+		if (progress{e.age.Read, closed}) == f.tried {
+			return nil, nil
+		}
+		defer func() {
+			if err == nil || IsConfigError(err) || errors.Is(err, features.ErrNoDecision) {
+				f.tried = progress{e.age.Read, closed}
+			}
+		}()
+	}
+	if err = fit.run(ctx, e); err != nil {
+		return nil, err
+	}
+	m := fit.manifest
+	f.metrics.Fitted(m.Status, m.Seconds)
+	f.log.Info("fitted", "fit_id", m.FitID, "status", m.Status, "rows", m.Rows, "segments", m.Segments, "last_period", m.LastPeriod)
+	for _, reason := range m.Reasons {
+		f.log.Warn("the fit is held", "fit_id", m.FitID, "reason", reason)
+	}
+	if f.opts.OnFit != nil {
+		f.opts.OnFit(m)
+	}
+	if m.Status != Accepted { // a stray timestamp must not make all else look old
+		return m, nil
+	}
+	expired, failure := f.view.Folder.Expire(fit.table, cmp.Or(f.Retention.Periods, 2*f.Panel.Window))
+	f.expired = f.expired || expired
+	return m, failure
+}
+
+func (f *fitter) tidyStore(ctx context.Context) error {
+	if err := f.view.Refresh(ctx); err != nil || !f.expired && !f.view.Due() {
+		return err
+	}
+	f.expired = false
+	return f.view.Compact(ctx)
+}
+
+// tidy also finishes whatever a crash left undone.
+func (f *fitter) tidy(ctx context.Context) error {
+	return errors.Join(
+		f.results.Repair(ctx), f.deliver(ctx, f.results), f.tidyStore(ctx),
+		f.results.Prune(ctx, cmp.Or(f.Retention.Fits, 100), f.Sink.Kafka != nil),
+	)
+}
