@@ -6,16 +6,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-)
 
-// evidence turns a gain in log-likelihood, with some degrees of freedom, into
-// the exponent of Chernoff's bound: by chance it exceeds t at most e^-t of the time.
-func evidence(gain, freedom float64) float64 {
-	if freedom <= 0 || 2*gain <= freedom {
-		return 0
-	}
-	return gain - freedom/2*(1+math.Log(2*gain/freedom))
-}
+	"github.com/ddcflow/ddcflow/internal/ddc"
+)
 
 // designEffect returns the factor by which the scores of one agent, on either
 // side, inflate a gain. Without it, any lasting difference between agents would
@@ -134,12 +127,12 @@ func (m *choiceModel) separation(sides [2][]int32, start []float64, clusters []i
 		shifts[i] = i
 	}
 	_, promise := f.newton(shifts)
-	best, cost := evidence(promise, float64(m.shifts)), 0.0
+	best, cost := ddc.Evidence(promise, float64(m.shifts)), 0.0
 	f.free = shifts
 	for k := m.shifts; k < len(m.acts); k++ {
 		free := append(slices.Clone(shifts), k)
 		_, promise := f.newton(free)
-		if e := evidence(promise, float64(len(free))) - m.slopeCost(); e > best {
+		if e := ddc.Evidence(promise, float64(len(free))) - m.slopeCost(); e > best {
 			best, cost, f.free = e, m.slopeCost(), free
 		}
 	}
@@ -155,5 +148,5 @@ func (m *choiceModel) separation(sides [2][]int32, start []float64, clusters []i
 		}
 		return score
 	})
-	return max(0, evidence((f.logLik()-before)/inflation, float64(len(f.free)))-cost)
+	return max(0, ddc.Evidence((f.logLik()-before)/inflation, float64(len(f.free)))-cost)
 }

@@ -14,7 +14,7 @@ import (
 
 // Thresholds of evidence. A split must also pay for the search that found it.
 const (
-	splitBar   = 0
+	splitBar   = 3
 	mergeBar   = 3 // two segments that differ by less become one
 	keepBar    = 1 // the same, for segments of an earlier fit
 	confirmBar = 1 // what held-out agents must add to change an earlier fit
@@ -36,6 +36,7 @@ type search struct {
 	root       *node
 	of         []int32
 	parts      []*part
+	kin        []int32 // by segment: its label as an outcome
 	searchCost float64 // of looking at every segment and control
 }
 
@@ -52,42 +53,33 @@ type part struct {
 // state, and from the next segment.
 type weighed struct{ direct, next float64 }
 
-// outlook says how much a control's bearing on the next segment counts.
-type outlook uint8
+func (w weighed) total() float64 { return w.direct + w.next }
 
-const (
-	inFull outlook = iota
-	// A lasting control foretells any boundary drawn on it, however little that
-	// matters. It may carry a split, but behind those that bear on choices.
-	asLastResort
-	// Where it already bounds the segment, each new boundary would call for
-	// another beside it, as age 30 does for 29 and then 28.
-	notAtAll
-)
-
-func (s *search) lookAhead(seg int32, control int) outlook {
-	switch {
-	case !s.controls[control].lasting:
-		return inFull
-	case s.root.bounds(seg, control):
-		return notAtAll
+// findKin pools, as outcomes, the segments that a lasting control tells apart.
+// Such a control foretells any boundary drawn on it, however little that
+// matters: a cut at age 30 would call for one at 29, and a cut on country in one
+// segment for a copy in every other.
+func (s *search) findKin() {
+	s.kin = s.identity()
+	sample := spread(s.Len(), edgeSample)
+	for _, q := range s.root.questions() {
+		for i := 0; i < len(sample) && s.controls[q.Control].lasting; i++ {
+			if no, yes := s.root.route(sample[i], q, false), s.root.route(sample[i], q, true); s.kin[no] != s.kin[yes] {
+				s.kin = joined(s.kin, no, yes)
+			}
+		}
 	}
-	return asLastResort
 }
 
-// margin is the evidence beyond what the search costs.
-func (w weighed) margin(cost float64, o outlook) float64 {
-	margin := w.direct - cost
-	switch {
-	case o == inFull:
-		return margin + w.next
-	case o == notAtAll || margin > 1:
-		return margin
+// joined returns labels in which all that had b's have a's.
+func joined(labels []int32, a, b int32) []int32 {
+	out := slices.Clone(labels)
+	for i, label := range labels {
+		if label == labels[b] {
+			out[i] = labels[a]
+		}
 	}
-	if margin += w.next; margin > 0 {
-		return margin / (1 + margin)
-	}
-	return margin
+	return out
 }
 
 // weigh tests a separation on the rows. alias relabels the next segments.
@@ -164,6 +156,7 @@ func (s *search) refresh() {
 		}
 	}
 	s.next.values, s.searchCost = count, splitBar+math.Log(float64(count*len(s.controls)))
+	s.findKin()
 }
 
 func (s *search) fit(p *part) {
@@ -274,7 +267,7 @@ func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
 	const reuseBonus = 2
 	try := func(p proposal, cost float64) {
 		if sides := s.sides(p, rows); s.admitsRows(sides[0], sides[1]) {
-			p.margin = s.weigh(sides, s.parts[seg].coefficients, nil).margin(cost, s.lookAhead(seg, p.test.Control))
+			p.margin = s.weigh(sides, s.parts[seg].coefficients, s.kin).total() - cost
 			if p.margin > best.margin {
 				best = p
 			}
@@ -301,8 +294,7 @@ func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
 
 // confirms reports whether agents who had no part in choosing a split bear it out.
 func (s *search) confirms(p proposal, held []int32) bool {
-	w := s.weigh(s.sides(p, held), s.parts[p.segment].coefficients, nil)
-	return w.margin(confirmBar, s.lookAhead(p.segment, p.test.Control)) > 0
+	return s.weigh(s.sides(p, held), s.parts[p.segment].coefficients, s.kin).total() > confirmBar
 }
 
 // importance sums, by control, the evidence from choices and moves at each node.

@@ -31,14 +31,14 @@ func distance(a, b *part) float64 {
 
 // pair is two segments and the evidence that they differ.
 type pair struct {
-	a, b int32
-	weighed
+	a, b     int32
+	evidence float64
 }
 
 func (s *search) identity() []int32 { return panel.Where(len(s.parts), func(int) bool { return true }) }
 
-// likePairs returns the pairs of segments whose choices and moves are not told
-// apart. The next segment counts as it would if the two were one.
+// likePairs returns the pairs of segments with less evidence between them than
+// a bar, likest first. The next segment counts as it would if the two were one.
 func (s *search) likePairs(bar float64) []pair {
 	const plainlyApart = 100
 	var pairs []pair
@@ -47,14 +47,16 @@ func (s *search) likePairs(bar float64) []pair {
 			if distance(first, second) > plainlyApart {
 				continue
 			}
-			alias := s.identity()
-			alias[b] = int32(a)
-			if w := s.weigh([2][]int32{first.rows, second.rows}, first.coefficients, alias); w.direct < bar {
-				pairs = append(pairs, pair{int32(a), int32(b), w})
+			sides, alias := [2][]int32{first.rows, second.rows}, joined(s.kin, int32(a), int32(b))
+			if s.next.separation(s.xlogx, sides, alias, s.clusters) >= bar { // the cheapest part first
+				continue
+			}
+			if e := s.weigh(sides, first.coefficients, alias).total(); e < bar {
+				pairs = append(pairs, pair{int32(a), int32(b), e})
 			}
 		}
 	}
-	slices.SortStableFunc(pairs, func(x, y pair) int { return cmp.Compare(x.direct+x.next, y.direct+y.next) })
+	slices.SortStableFunc(pairs, func(x, y pair) int { return cmp.Compare(x.evidence, y.evidence) })
 	return pairs
 }
 
@@ -80,44 +82,14 @@ func (s *search) merge() (merged bool) {
 	for {
 		pairs, alias, taken := s.likePairs(bar), s.identity(), make([]bool, len(s.parts))
 		for _, p := range pairs {
-			if p.direct+p.next < bar && !taken[p.a] && !taken[p.b] {
+			if !taken[p.a] && !taken[p.b] {
 				alias[p.b], taken[p.a], taken[p.b] = p.a, true, true
 			}
 		}
-		if !s.relabel(alias) && !s.relabel(s.twins(pairs, bar)) {
+		if !s.relabel(alias) {
 			return merged
 		}
 		merged = true
-	}
-}
-
-// twins finds pairs that differ only by leading to the members of other such
-// pairs, as the two copies of a tree do under a lasting control that has ceased
-// to matter. No pair of them would merge alone.
-func (s *search) twins(pairs []pair, bar float64) []int32 {
-	if !slices.ContainsFunc(s.root.questions(), func(q *question) bool { return s.controls[q.Control].lasting }) {
-		return s.identity()
-	}
-	pairs = slices.Clone(pairs)
-	slices.SortStableFunc(pairs, func(x, y pair) int { return cmp.Compare(x.direct, y.direct) })
-	for {
-		alias, taken := s.identity(), make([]bool, len(s.parts))
-		var matched []pair
-		for _, p := range pairs {
-			if !taken[p.a] && !taken[p.b] {
-				alias[p.b], taken[p.a], taken[p.b], matched = p.a, true, true, append(matched, p)
-			}
-		}
-		worst, most := pair{}, bar
-		for _, p := range matched {
-			if e := p.direct + s.next.separation(s.xlogx, [2][]int32{s.parts[p.a].rows, s.parts[p.b].rows}, alias, s.clusters); e >= most {
-				worst, most = p, e
-			}
-		}
-		if worst == (pair{}) {
-			return alias
-		}
-		pairs = slices.DeleteFunc(pairs, func(p pair) bool { return p == worst })
 	}
 }
 

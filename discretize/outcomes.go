@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/panel"
 )
 
@@ -134,7 +135,7 @@ func (x xlogx) pool(counts []int32, values int) (poolOf []int32, pools [][]int32
 		for v := 0; best >= 0 && v < values; v++ {
 			freedom += float64(min(1, own[v]+pools[best][v]))
 		}
-		if best < 0 || len(pools) < maxPools && evidence(least, freedom) > clearly {
+		if best < 0 || len(pools) < maxPools && ddc.Evidence(least, freedom) > clearly {
 			best, pools = len(pools), append(pools, make([]int32, values))
 		}
 		for v, n := range own {
@@ -252,12 +253,12 @@ func (o *outcome) separation(x xlogx, sides [2][]int32, alias, clusters []int32)
 		sweeps[side] = t.newSweep(x)
 		sweeps[side].cross(counts)
 	}
-	if evidence(sweeps[0].gain, t.freedom) == 0 {
+	if ddc.Evidence(sweeps[0].gain, t.freedom) == 0 {
 		return 0
 	}
 	scores := [2][]float64{sweeps[0].scores(), sweeps[1].scores()}
 	inflation := designEffect(sides, clusters, func(side, i int) float64 { return scores[side][classes[side][i]] })
-	return evidence(sweeps[0].gain/inflation, t.freedom)
+	return ddc.Evidence(sweeps[0].gain/inflation, t.freedom)
 }
 
 // scores returns each class's log-likelihood ratio on the crossed side, less

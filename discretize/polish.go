@@ -23,15 +23,26 @@ const (
 // judge says how well each segment would explain a row.
 type judge struct {
 	*search
-	chooser *chooser
-	laws    [][]float64 // by outcome: log-probability, by segment, context and value
+	chooser  *chooser
+	outcomes []outcome
+	laws     [][]float64 // by outcome: log-probability, by segment, context and value
 }
 
-func (s *search) outcomes() []outcome { return append(slices.Clone(s.moves), s.next) }
+// outcomes returns the moves, and the next segment by its kin.
+func (s *search) outcomes() []outcome {
+	next := s.next
+	next.value = slices.Clone(next.value)
+	for row, v := range next.value {
+		if v != noOutcome {
+			next.value[row] = s.kin[v]
+		}
+	}
+	return append(slices.Clone(s.moves), next)
+}
 
 func (s *search) newJudge() *judge {
 	const strength = 20 // rows' worth of the wider law behind each narrower one
-	j := &judge{search: s, chooser: s.model.newChooser()}
+	j := &judge{search: s, chooser: s.model.newChooser(), outcomes: s.outcomes()}
 	shrink := func(counts, prior []float64) {
 		total := float64(strength)
 		for _, n := range counts {
@@ -41,7 +52,7 @@ func (s *search) newJudge() *judge {
 			counts[v] = (counts[v] + strength*prior[v]) / total
 		}
 	}
-	for _, o := range s.outcomes() {
+	for _, o := range j.outcomes {
 		size := o.contexts * o.values
 		pooled, law := make([]float64, size), make([]float64, len(s.parts)*size)
 		for row, v := range o.value {
@@ -63,14 +74,14 @@ func (s *search) newJudge() *judge {
 }
 
 // preference returns how much better a row is explained if it passes a question.
-func (j *judge) preference(q *question, row int32, outcomes []outcome) float64 {
+func (j *judge) preference(q *question, row int32) float64 {
 	no, yes := j.root.route(row, q, false), j.root.route(row, q, true)
 	if no == yes {
 		return 0
 	}
 	gain := j.chooser.at(row, j.parts[yes].coefficients) - j.chooser.at(row, j.parts[no].coefficients)
-	for i := range outcomes {
-		if o := &outcomes[i]; o.value[row] != noOutcome {
+	for i := range j.outcomes {
+		if o := &j.outcomes[i]; o.value[row] != noOutcome {
 			at, size := int(o.context[row])*o.values+int(o.value[row]), o.contexts*o.values
 			gain += math.Log(j.laws[i][int(yes)*size+at] / j.laws[i][int(no)*size+at])
 		}
@@ -82,8 +93,8 @@ func (j *judge) preference(q *question, row int32, outcomes []outcome) float64 {
 // propose the change and those that judge it.
 type tally struct{ training, held float64 }
 
-func (j *judge) add(t *tally, q *question, row int32, outcomes []outcome) {
-	gain := j.preference(q, row, outcomes)
+func (j *judge) add(t *tally, q *question, row int32) {
+	gain := j.preference(q, row)
 	if q.yes[row] {
 		gain = -gain
 	}
@@ -110,13 +121,9 @@ func (s *search) polish() (moved bool) {
 		if j == nil {
 			j = s.newJudge()
 		}
-		outcomes := s.outcomes()
-		if s.controls[q.Control].lasting {
-			outcomes = s.moves
-		}
-		t := j.moveGroups(q, outcomes)
+		t := j.moveGroups(q)
 		if q.AtLeast != nil {
-			t.AtLeast = j.moveThreshold(q, outcomes)
+			t.AtLeast = j.moveThreshold(q)
 		}
 		if q.equals(t) {
 			continue
@@ -135,7 +142,7 @@ func (s *search) polish() (moved bool) {
 }
 
 // moveGroups sends the missing values, and each label, to the side they fit.
-func (j *judge) moveGroups(q *question, outcomes []outcome) segment.Test {
+func (j *judge) moveGroups(q *question) segment.Test {
 	t, control := q.Test, j.controls[q.Control]
 	if !control.Gaps && control.Kind != segment.Text {
 		return t
@@ -143,7 +150,7 @@ func (j *judge) moveGroups(q *question, outcomes []outcome) segment.Test {
 	var tallies [allBins]tally
 	for row, bin := range control.bins {
 		if bin == missingBin || int(bin) < len(control.labels) {
-			j.add(&tallies[bin], q, int32(row), outcomes)
+			j.add(&tallies[bin], q, int32(row))
 		}
 	}
 	t.Missing, t.In = t.Missing != j.accepts(tallies[missingBin]), slices.Clone(t.In)
@@ -172,7 +179,7 @@ func (j *judge) nearby(q *question, values expr.Column) []int32 {
 	return rows
 }
 
-func (j *judge) moveThreshold(q *question, outcomes []outcome) *float64 {
+func (j *judge) moveThreshold(q *question) *float64 {
 	values := j.values(q.Control)
 	rows := j.nearby(q, values)
 	value := func(i int) float64 { return values.Values[rows[i]] }
@@ -180,12 +187,12 @@ func (j *judge) moveThreshold(q *question, outcomes []outcome) *float64 {
 	var best, up, down tally
 	threshold := *q.AtLeast
 	for i := first; i+1 < len(rows); i++ {
-		if j.add(&up, q, rows[i], outcomes); value(i+1) > value(i) && up.training > best.training {
+		if j.add(&up, q, rows[i]); value(i+1) > value(i) && up.training > best.training {
 			best, threshold = up, value(i+1)
 		}
 	}
 	for i := first - 1; i > 0; i-- {
-		if j.add(&down, q, rows[i], outcomes); value(i-1) < value(i) && down.training > best.training {
+		if j.add(&down, q, rows[i]); value(i-1) < value(i) && down.training > best.training {
 			best, threshold = down, value(i)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/combin"
 
+	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/segment"
 	"github.com/ddcflow/ddcflow/internal/simd"
@@ -17,9 +18,8 @@ import (
 // Its evidence is approximate; the few best cuts are then tested on the rows.
 type scanner struct {
 	*search
-	segment int32
-	rows    []int32
-	whole   []int32 // counts of actions
+	rows  []int32
+	whole []int32 // counts of actions
 
 	// A row's vector has, for each scored action, its residual and variance; for
 	// each slope, the residual times x, and the variance times x and x²; and
@@ -31,7 +31,7 @@ type scanner struct {
 }
 
 func (s *search) newScanner(seg int32, rows []int32) *scanner {
-	c := &scanner{search: s, segment: seg, rows: rows, whole: s.actionCounts(rows), scored: []int{1}}
+	c := &scanner{search: s, rows: rows, whole: s.actionCounts(rows), scored: []int{1}}
 	if s.actions > 2 {
 		c.scored = append([]int{0}, s.model.acts[:s.model.shifts]...)
 	}
@@ -47,7 +47,7 @@ func (s *search) newScanner(seg int32, rows []int32) *scanner {
 	for i := range s.moves {
 		c.tables = append(c.tables, s.moves[i].tabulate(s.xlogx, rows, nil))
 	}
-	c.tables = append(c.tables, s.next.tabulate(s.xlogx, rows, nil))
+	c.tables = append(c.tables, s.next.tabulate(s.xlogx, rows, s.kin))
 	return c
 }
 
@@ -169,7 +169,7 @@ func (c *scanner) bestCut(k int, h *histogram) candidate {
 		orders = c.textOrders(h, bins, n)
 	}
 	left, right, crossed := make([]float64, c.width), make([]float64, c.width), make([]int32, c.actions)
-	sweeps, ahead := make([]*tableSweep, len(c.tables)), c.lookAhead(c.segment, k)
+	sweeps := make([]*tableSweep, len(c.tables))
 	for t, table := range c.tables {
 		if table != nil {
 			sweeps[t] = table.newSweep(c.xlogx)
@@ -179,16 +179,15 @@ func (c *scanner) bestCut(k int, h *histogram) candidate {
 		clear(left)
 		for i, bin := range order[:len(order)-1] {
 			floats.Add(left, c.sumsOf(h, bin))
-			w := c.crossTables(sweeps, h, bin, i == 0)
+			moves := c.crossTables(sweeps, h, bin, i == 0)
 			if !c.admits(c.countActions(crossed, left), c.whole) {
 				continue
 			}
 			if isText {
 				freedom = math.Log(float64(len(bins))/2) + combin.LogGeneralizedBinomial(float64(len(bins)), float64(i+1))
 			}
-			w.direct += c.choiceEvidence(left, floats.SubTo(right, total, left))
 			cost := c.searchCost + freedom
-			if margin := w.margin(cost, ahead); margin > best.margin {
+			if margin := moves + c.choiceEvidence(left, floats.SubTo(right, total, left)) - cost; margin > best.margin {
 				best = candidate{cut{k, order, i + 1, n}, margin, cost}
 			}
 		}
@@ -196,7 +195,7 @@ func (c *scanner) bestCut(k int, h *histogram) candidate {
 	return best
 }
 
-func (c *scanner) crossTables(sweeps []*tableSweep, h *histogram, bin uint8, first bool) (w weighed) {
+func (c *scanner) crossTables(sweeps []*tableSweep, h *histogram, bin uint8, first bool) (sum float64) {
 	for t, s := range sweeps {
 		if s == nil {
 			continue
@@ -205,13 +204,9 @@ func (c *scanner) crossTables(sweeps []*tableSweep, h *histogram, bin uint8, fir
 			s.reset()
 		}
 		s.cross(c.classesOf(h, t, bin))
-		if t < len(c.moves) {
-			w.direct += evidence(s.gain, s.freedom)
-		} else {
-			w.next = evidence(s.gain, s.freedom)
-		}
+		sum += ddc.Evidence(s.gain, s.freedom)
 	}
-	return w
+	return sum
 }
 
 func (c *scanner) countActions(dst []int32, sums []float64) []int32 {
@@ -248,9 +243,9 @@ func (c *scanner) choiceEvidence(left, right []float64) float64 {
 	for j := range c.model.slopes() {
 		slope = max(slope, scoreGain(c.slopeSums(left, j))+scoreGain(c.slopeSums(right, j)))
 	}
-	e := evidence(shift, float64(c.model.shifts))
+	e := ddc.Evidence(shift, float64(c.model.shifts))
 	if slope > 1 {
-		e = max(e, evidence(shift+slope, float64(c.model.shifts+1))-c.model.slopeCost())
+		e = max(e, ddc.Evidence(shift+slope, float64(c.model.shifts+1))-c.model.slopeCost())
 	}
 	return e
 }

@@ -44,17 +44,6 @@ func (n *node) questions() []*question {
 	return all
 }
 
-// bounds reports whether a question about a control leads to a leaf of a segment.
-func (n *node) bounds(s int32, control int) bool {
-	if n.isLeaf() {
-		return false
-	}
-	if n.Control == control {
-		return slices.ContainsFunc(n.leaves(), func(leaf *node) bool { return leaf.segment == s })
-	}
-	return n.no.bounds(s, control) || n.yes.bounds(s, control)
-}
-
 // route returns a row's segment. One question, if not nil, gets the given answer.
 func (n *node) route(row int32, forced *question, answer bool) int32 {
 	for !n.isLeaf() {

@@ -81,6 +81,7 @@ type Diagnostics struct {
 	// correlation of that variation from one period to the next.
 	Persistence map[string]float64 `json:"persistence"`
 	Calibration []Calibration      `json:"calibration"`
+	Coarse      *Coarse            `json:"coarse,omitempty"` // nil unless a variable is coarsened
 
 	// These are set by [Result.Diagnose].
 	HeldOut  *HeldOut      `json:"held_out,omitempty"`

@@ -18,7 +18,7 @@ type law struct {
 	codes  []Code // each decision's cell
 
 	factors         []*factor
-	free            *factor // one of factors, or nil
+	free            []*factor // those of the segment and the variables without steps
 	moves           panel.Index
 	lowest, highest []int32 // where a borrowed step stops, by axis
 	warnings        []string
@@ -55,7 +55,7 @@ func newLaw(sample *panel.Sample, space *Space, codes []Code) (*law, error) {
 			}
 		}
 	}
-	if l.addFreeMoves(); l.free != nil && len(l.free.tallies) == 0 {
+	if l.addFreeMoves(); len(l.free) > 0 && len(l.free[0].tallies) == 0 {
 		return nil, errNoTransitions
 	}
 	l.addExits()
@@ -80,7 +80,7 @@ func (l *law) each(c Code, action int, visit func(to Code, chance float64)) {
 	for f, factor := range l.factors {
 		l.outcomes[f] = l.outcomes[f][:0]
 		for k, part := range factor.mix(from, action) {
-			if part.pool == nil {
+			if part.weight == 0 {
 				continue
 			}
 			for i, move := range part.moves {
@@ -116,7 +116,7 @@ type Borrowing struct {
 // Borrowing reports on the law of motion.
 func (p *Problem) Borrowing() Borrowing {
 	var b Borrowing
-	if p.law == nil || p.law.free == nil {
+	if p.law == nil || len(p.law.free) == 0 {
 		return b
 	}
 	total := 0.0
@@ -124,13 +124,16 @@ func (p *Problem) Borrowing() Borrowing {
 		if p.Sample.Table.Terminal[a] {
 			continue
 		}
-		if !slices.ContainsFunc(p.law.free.tallies, func(t tally) bool { return int(t.action) == a }) {
+		if !slices.ContainsFunc(p.law.free[0].tallies, func(t tally) bool { return int(t.action) == a }) {
 			b.Unseen = append(b.Unseen, name)
 		}
 		for s, code := range p.Codes {
 			if n := p.Chosen[s*p.Actions+a]; n > 0 {
-				total += n
-				b.Share += n * p.law.free.mix(p.law.origin(code, a), a)[1].weight
+				most := 0.0
+				for _, f := range p.law.free {
+					most = max(most, f.mix(p.law.origin(code, a), a)[1].weight)
+				}
+				total, b.Share = total+n, b.Share+n*most
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package ddc
 
 import (
+	"math"
 	"slices"
 
 	"github.com/ddcflow/ddcflow/internal/panel"
@@ -46,22 +47,88 @@ func (l *law) addFreeMoves() {
 		return
 	}
 	links, rowLink := l.links()
-	lands, capped := l.chooseDescriptions(links, free)
+	lands := l.chooseDescriptions(links, free)
+	for _, axes := range l.independentSets(links, free, lands) {
+		f, moves := newFactor(l.sample.Len()), l.describe(links, axes, lands)
+		for row, i := range rowLink {
+			if i >= 0 {
+				f.observe(row, tallyKey{links[i].from, links[i].action, moves[i]})
+			}
+		}
+		capped := make([][]bool, len(lands))
+		for a := range capped {
+			capped[a] = make([]bool, len(l.space.sizes))
+			for _, k := range axes {
+				capped[a][k] = !lands[a][k] && k < len(l.sample.Axes) && l.sample.Axes[k].Kind == panel.Integers
+			}
+		}
+		f.borrow(l.space, ampleMoves, capped)
+		l.factors, l.free = append(l.factors, f), append(l.free, f)
+	}
+}
+
+// describe returns each link's move along some axes.
+func (l *law) describe(links []link, axes []int, lands [][]bool) []int32 {
 	moves, move := make([]int32, len(links)), make([]int32, len(l.space.sizes))
 	for i, link := range links {
-		for _, k := range free {
+		for _, k := range axes {
 			move[k] = l.hop(link, k).Move(l.space.ordered[k], lands[link.action][k])
 		}
 		moves[i] = l.moves.Add(move)
 	}
-	l.free = newFactor(l.sample.Len())
-	for row, i := range rowLink {
-		if i >= 0 {
-			l.free.observe(row, tallyKey{links[i].from, links[i].action, moves[i]})
+	return moves
+}
+
+// independentSets takes out each axis whose moves show no sign of depending on
+// the others'. Its law can then be pooled over cells in which theirs differ.
+func (l *law) independentSets(links []link, free []int, lands [][]bool) (sets [][]int) {
+	byCell := func(k link) block { return block{k.from, k.action} }
+	bySegment := func(k link) block { return block{Code(l.space.Segment(k.from)), k.action} } // for cells too thin to tell
+	rest := free
+	for _, k := range free {
+		others := slices.DeleteFunc(slices.Clone(rest), func(j int) bool { return j == k })
+		if len(others) == 0 {
+			break
+		}
+		own, theirs := l.describe(links, []int{k}, lands), l.describe(links, others, lands)
+		if association(links, own, theirs, byCell) < differs && association(links, own, theirs, bySegment) < differs {
+			sets, rest = append(sets, []int{k}), others
 		}
 	}
-	l.free.borrow(l.space, ampleMoves, capped)
-	l.factors = append(l.factors, l.free)
+	return append(sets, rest)
+}
+
+// association returns the evidence that two moves go together within strata.
+func association(links []link, first, second []int32, stratum func(link) block) float64 {
+	const all = -2
+	type key struct {
+		block
+		first, second int32
+	}
+	counts, kinds := map[key]float64{}, map[block][2]int{}
+	for i, link := range links {
+		b := stratum(link)
+		n := kinds[b]
+		for side, margin := range [2]key{{b, first[i], all}, {b, all, second[i]}} {
+			if counts[margin] += link.n; counts[margin] == link.n {
+				n[side]++
+			}
+		}
+		counts[key{b, first[i], second[i]}] += link.n
+		counts[key{b, all, all}] += link.n
+		kinds[b] = n
+	}
+	gain, freedom := 0.0, 0
+	for i, link := range links {
+		b := stratum(link)
+		expected := counts[key{b, first[i], all}] * counts[key{b, all, second[i]}] / counts[key{b, all, all}]
+		gain += link.n * math.Log(counts[key{b, first[i], second[i]}]/expected)
+	}
+	for _, n := range kinds {
+		freedom += (n[0] - 1) * (n[1] - 1)
+	}
+	const sparse = 1.2 // thin tables gain more by chance than the chi-squared law allows
+	return Evidence(gain, sparse*float64(freedom))
 }
 
 // link is an observed transition, and how often it was seen.
@@ -94,11 +161,11 @@ func (l *law) links() (links []link, rowLink []int32) {
 
 // chooseDescriptions decides, for each action and axis, whether moves are more
 // alike by where they land or by where they start. That is what a thin cell borrows.
-func (l *law) chooseDescriptions(links []link, free []int) (lands, capped [][]bool) {
+func (l *law) chooseDescriptions(links []link, free []int) (lands [][]bool) {
 	actions := len(l.sample.Table.Actions)
-	lands, capped = make([][]bool, actions), make([][]bool, actions)
+	lands = make([][]bool, actions)
 	for a := range actions {
-		lands[a], capped[a] = make([]bool, len(l.space.sizes)), make([]bool, len(l.space.sizes))
+		lands[a] = make([]bool, len(l.space.sizes))
 		for _, k := range free {
 			hops := map[panel.Hop]float64{}
 			for _, link := range links {
@@ -107,10 +174,9 @@ func (l *law) chooseDescriptions(links []link, free []int) (lands, capped [][]bo
 				}
 			}
 			lands[a][k] = panel.Lands(hops, l.space.ordered[k])
-			capped[a][k] = !lands[a][k] && k < len(l.sample.Axes) && l.sample.Axes[k].Kind == panel.Integers
 		}
 	}
-	return lands, capped
+	return lands
 }
 
 // addExits estimates the chance of vanishing, if anyone did.

@@ -1,9 +1,6 @@
 package ddc
 
-import (
-	"math/bits"
-	"slices"
-)
+import "slices"
 
 // tally counts the decisions in one cell that took one action and one move.
 type tally struct {
@@ -19,10 +16,11 @@ type tallyKey struct {
 
 // pool is a distribution over moves.
 type pool struct {
-	members []int32 // the tallies that it was estimated from
-	n       float64
-	moves   []int32 // sorted
-	chances []float64
+	members       []int32 // the tallies that it was estimated from
+	n             float64
+	moves         []int32 // sorted
+	chances       []float64
+	tested, alike bool // whether its cells share one law
 }
 
 // part is a pool and its weight in a mixture.
@@ -37,7 +35,8 @@ type factor struct {
 	tallies  []tally
 	ids      map[tallyKey]int32
 	rowTally []int32 // each decision's tally, or -1
-	// mix returns at most two parts, of which the first is the cell's own.
+	// mix returns at most two parts. The first is the cell's own law, or one that
+	// it was shown to share; the second makes up for a lack of data.
 	mix func(from Code, action int) [2]part
 }
 
@@ -75,100 +74,4 @@ func (f *factor) frequencies(p *pool) *pool {
 		p.chances[at] += f.tallies[id].n / p.n
 	}
 	return p
-}
-
-// neighbourhoods pools a factor's tallies over ever wider blocks of cells. The
-// levels of ordered variables merge in pairs until none is left; then
-// categories merge, then segments, then capped cells, and last actions.
-type neighbourhoods struct {
-	*factor
-	space  *Space
-	ample  float64
-	capped [][]bool // by action and axis: a step from the top level says nothing of the others
-	depth  int      // the ring at which ordered variables have merged
-	rings  []map[block]*pool
-}
-
-type block struct {
-	corner Code
-	action int32
-}
-
-// Rings past depth.
-const (
-	mergeCategories = iota + 1
-	mergeSegments
-	mergeCapped
-	mergeActions
-)
-
-// borrow makes f use each cell's own frequencies where it has ample data, and
-// lean on the nearest block that has otherwise.
-func (f *factor) borrow(space *Space, ample float64, capped [][]bool) {
-	n := &neighbourhoods{factor: f, space: space, ample: ample, capped: capped}
-	for k, size := range space.sizes {
-		if space.ordered[k] {
-			n.depth = max(n.depth, bits.Len32(uint32(size-1)))
-		}
-	}
-	n.rings = make([]map[block]*pool, n.depth+mergeActions+1)
-	f.mix = n.mix
-}
-
-func (n *neighbourhoods) block(ring int, c Code, action int32) block {
-	if ring == 0 {
-		return block{c, action}
-	}
-	beyond, last := ring-n.depth, len(n.space.sizes)-1
-	b := block{action: action}
-	for k, size := range n.space.sizes {
-		level := n.space.Level(c, k)
-		switch {
-		case n.capped != nil && n.capped[action][k] && level == size-1 && beyond < mergeCapped:
-		case n.space.ordered[k]:
-			level = level >> ring << ring
-		case k < last && beyond >= mergeCategories, beyond >= mergeSegments:
-			level = 0
-		}
-		b.corner += Code(level) * n.space.strides[k]
-	}
-	if beyond >= mergeActions {
-		b.action = 0
-	}
-	return b
-}
-
-func (n *neighbourhoods) pool(ring int, c Code, action int) *pool {
-	if n.rings[ring] == nil {
-		pools := map[block]*pool{}
-		for id, t := range n.tallies {
-			b := n.block(ring, t.from, t.action)
-			if pools[b] == nil {
-				pools[b] = &pool{}
-			}
-			n.join(pools[b], id)
-		}
-		n.rings[ring] = pools
-	}
-	return n.rings[ring][n.block(ring, c, int32(action))]
-}
-
-func (n *neighbourhoods) mix(c Code, action int) (parts [2]part) {
-	trust := 0.0
-	if own := n.pool(0, c, action); own != nil {
-		// The neighbours count as a fifth of ample data at first, and fade out.
-		trust = own.n / (own.n + max(0, n.ample-own.n)/5)
-		if parts[0] = (part{n.frequencies(own), trust}); trust == 1 {
-			return parts
-		}
-	}
-	var wider *pool
-	for ring := 1; ring < len(n.rings); ring++ {
-		if wider != nil && (wider.n >= n.ample || ring-n.depth >= mergeCapped) {
-			break
-		}
-		wider = n.pool(ring, c, action)
-	}
-	parts[1] = part{n.frequencies(wider), 1 - trust}
-	return parts
 }

@@ -27,7 +27,7 @@ type Market struct {
 
 // Usual is the market of the demo.
 func Usual() Market {
-	return Market{Value: [4]float64{1, 1.5, 1.3, 1.8}, Price: [4]float64{-0.12, -0.12, -0.12, -0.12}, Tenure: 0.02, Discount: 0.95}
+	return Market{Value: [4]float64{0.9, 1.4, 1.1, 1.6}, Price: [4]float64{-0.12, -0.12, -0.12, -0.12}, Tenure: 0.02, Discount: 0.95}
 }
 
 // State is what a subscriber forecasts.
