@@ -127,10 +127,21 @@ func (m *choiceModel) newChooser() *chooser {
 	return &chooser{m, slices.Repeat([]float64{1}, len(m.acts)), make([]float64, m.actions), make([]float64, m.actions)}
 }
 
-// at sets the features and probabilities of a decision, and returns the log of
-// the probability of its action.
+// at sets the features and probabilities of a decision, and returns the
+// probability of its action.
 func (c *chooser) at(row int32, coefficients []float64) float64 {
+	const least = 1e-100
 	slopes := c.slopes()
+	if c.actions == 2 { // every feature then belongs to the second action
+		q := c.offsets[2*c.State[row]+1] + coefficients[0]
+		for j, v := range c.x[int(row)*slopes:][:slopes] {
+			c.features[1+j] = float64(v)
+			q += coefficients[1+j] * float64(v)
+		}
+		c.p[1] = 1 / (1 + math.Exp(-q))
+		c.p[0] = 1 - c.p[1]
+		return c.p[c.Action[row]] + least
+	}
 	for j, v := range c.x[int(row)*slopes:][:slopes] {
 		c.features[c.shifts+j] = float64(v)
 	}
@@ -138,7 +149,36 @@ func (c *chooser) at(row int32, coefficients []float64) float64 {
 	for f, a := range c.acts {
 		c.q[a] += coefficients[f] * c.features[f]
 	}
-	return c.q[c.Action[row]] - ddc.Softmax(c.p, c.q)
+	ddc.Softmax(c.p, c.q)
+	return c.p[c.Action[row]] + least
+}
+
+// accumulate adds the last decision's curvature and then its gradient to sums.
+func (c *chooser) accumulate(sums []float64, row int32) {
+	width := len(c.features)
+	gradient := sums[width*width:][:width]
+	if c.actions == 2 {
+		residual, variance := float64(c.Action[row])-c.p[1], c.p[0]*c.p[1]
+		for f, x := range c.features {
+			gradient[f] += residual * x
+			line := sums[f*width:][:width]
+			for l := f; l < width; l++ {
+				line[l] += variance * x * c.features[l]
+			}
+		}
+		return
+	}
+	for f, a := range c.acts {
+		gradient[f] += c.residual(row, a) * c.features[f]
+		scaled, line := c.p[a]*c.features[f], sums[f*width:][:width]
+		for l := f; l < width; l++ {
+			spread := -c.p[c.acts[l]]
+			if c.acts[l] == a {
+				spread++
+			}
+			line[l] += scaled * spread * c.features[l]
+		}
+	}
 }
 
 // residual is observed less expected, for one action of the decision last evaluated.
@@ -161,22 +201,15 @@ func (m *choiceModel) surface(rows []int32, coefficients []float64) surface {
 	width := len(m.acts)
 	parts := make([][]float64, (len(rows)+grain-1)/grain) // the curvature, the gradient and the log-likelihood
 	parallel.Ranges(len(rows), grain, func(from, to int) {
-		c, sums, logLik := m.newChooser(), make([]float64, width*width+width+1), 0.0
+		c, sums := m.newChooser(), make([]float64, width*width+width+1)
+		logLik, product := 0.0, 1.0 // a logarithm for each row would cost as much as all else
 		for _, row := range rows[from:to] {
-			logLik += c.at(row, coefficients)
-			for f, a := range m.acts {
-				sums[width*width+f] += c.residual(row, a) * c.features[f]
-				scaled, line := c.p[a]*c.features[f], sums[f*width:][:width]
-				for l := f; l < width; l++ {
-					spread := -c.p[m.acts[l]]
-					if m.acts[l] == a {
-						spread++
-					}
-					line[l] += scaled * spread * c.features[l]
-				}
+			if product *= c.at(row, coefficients); product < 1e-200 {
+				logLik, product = logLik+math.Log(product), 1
 			}
+			c.accumulate(sums, row)
 		}
-		sums[len(sums)-1], parts[from/grain] = logLik, sums
+		sums[len(sums)-1], parts[from/grain] = logLik+math.Log(product), sums
 	})
 	total := make([]float64, width*width+width+1)
 	for _, part := range parts {

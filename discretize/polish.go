@@ -79,7 +79,7 @@ func (j *judge) preference(q *question, row int32) float64 {
 	if no == yes {
 		return 0
 	}
-	gain := j.chooser.at(row, j.parts[yes].coefficients) - j.chooser.at(row, j.parts[no].coefficients)
+	gain := math.Log(j.chooser.at(row, j.parts[yes].coefficients) / j.chooser.at(row, j.parts[no].coefficients))
 	for i := range j.outcomes {
 		if o := &j.outcomes[i]; o.value[row] != noOutcome {
 			at, size := int(o.context[row])*o.values+int(o.value[row]), o.contexts*o.values
