@@ -148,6 +148,9 @@ func (s step) beats(other step) bool { return s.gain > other.gain+1e-9*(1+math.A
 
 // best returns the best cut of one control in a leaf. It leaves the sweep as it was.
 func (s *sweep) best(rows []int32, k int, lambda float64) step {
+	if len(rows) == 0 {
+		return step{}
+	}
 	control, n, whole := s.controls[k], new(binCounts), s.actionCounts(rows)
 	bins := make([]int32, len(rows))
 	for i, row := range rows {

@@ -25,6 +25,10 @@ type Sample struct {
 
 	Inputs map[string][]float64 // the values that utility needs, by expression
 
+	// Repeats is how often the typical decision is listed: 1, or about 2 in a
+	// bootstrap. A test on the counts must allow for it.
+	Repeats float64
+
 	LeftOut  map[string]int // decisions that are not in the sample, by reason
 	Warnings []string
 }
@@ -40,7 +44,7 @@ func (s *Sample) View() *View { return &View{Table: s.Table, Rows: s.Rows} }
 func NewSample(t *Table, rows []int32, axes []Axis, levels [][]int32) *Sample {
 	n := len(rows)
 	s := &Sample{
-		Table: t, Rows: rows, Axes: axes,
+		Table: t, Rows: rows, Repeats: 1, Axes: axes,
 		Agent: make([]int32, n), Action: make([]int16, n), Fate: make([]Fate, n), Next: make([]int32, n),
 	}
 	for i, row := range rows {

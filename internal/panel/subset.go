@@ -69,7 +69,10 @@ func (s *Sample) Subset(picks []int32) *Sample {
 		Rows: Gather(s.Rows, picks), Action: Gather(s.Action, picks), Fate: Gather(s.Fate, picks), State: Gather(s.State, picks),
 		Agent: make([]int32, len(picks)), Next: make([]int32, len(picks)),
 	}
+	listed := make([]int32, s.Len())
 	for i, row := range picks {
+		sub.Repeats += float64(2*listed[row] + 1) // the sum of the squares
+		listed[row]++
 		if i == 0 || s.Agent[row] != s.Agent[picks[i-1]] || row <= picks[i-1] {
 			sub.Agents++
 		}
@@ -77,6 +80,7 @@ func (s *Sample) Subset(picks []int32) *Sample {
 			sub.Next[i] = int32(i + 1)
 		}
 	}
+	sub.Repeats /= float64(max(1, len(picks)))
 	for source, values := range s.Inputs {
 		sub.Inputs[source] = Gather(values, picks)
 	}
