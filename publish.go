@@ -65,6 +65,9 @@ func (f *fitting) store(ctx context.Context) error {
 	if fit.Files["model.json"], err = encodeJSON(f.model.stored, ""); err != nil {
 		return fmt.Errorf("write the model: %w", err)
 	}
+	if fit.Files["report.html"], err = f.report(tables); err != nil {
+		return fmt.Errorf("write the report: %w", err)
+	}
 	f.watch.lap("sink")
 	if fit.Manifest, err = encodeJSON(f.manifest, "  "); err != nil {
 		return fmt.Errorf("write the manifest: %w", err)

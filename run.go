@@ -65,6 +65,10 @@ type runner struct {
 	kafka   *ingest.Kafka // nil when draining the store alone
 }
 
+func needsTime() error {
+	return fault.At("panel.time", "is needed with Kafka, since partitions do not keep an agent's events in order")
+}
+
 func (r *runner) ingests() bool { return r.opts.Role != RoleFit }
 func (r *runner) fits() bool    { return r.opts.Role != RoleIngest }
 
@@ -75,7 +79,7 @@ func (r *runner) run(ctx context.Context) error {
 	case r.Source.Kafka == nil:
 		return fault.At("source.kafka", "run reads Kafka, so it needs this section; for files, use fit")
 	case r.Panel.Time == "":
-		return fault.At("panel.time", "is needed with Kafka, since partitions do not keep an agent's events in order")
+		return needsTime()
 	}
 	listener, err := r.listen()
 	if err != nil {

@@ -45,6 +45,7 @@ type service struct {
 	mutex   sync.Mutex
 	checked time.Time
 	current *servedFit
+	history sync.Map // manifests by fit id
 }
 
 type servedFit struct {
@@ -69,6 +70,8 @@ func (s *service) routes() http.Handler {
 		server.Reply(w, http.StatusOK, map[string]any{"fit_id": f.model.FitID(), "actions": f.model.Actions(), "inputs": f.model.Inputs()})
 	}))
 	guarded.HandleFunc("POST /v1/score", s.withFit(scoreRows))
+	guarded.HandleFunc("GET /{$}", s.livePage)
+	guarded.HandleFunc("GET /report", s.withFit(s.latestReport))
 	guarded.HandleFunc("GET /openapi.yaml", func(w http.ResponseWriter, _ *http.Request) { server.Send(w, "application/yaml", server.OpenAPI) })
 	guarded.HandleFunc("GET /metrics", func(w http.ResponseWriter, r *http.Request) {
 		_, _ = s.latest(r.Context()) // it updates the metrics of the fit, if there is one

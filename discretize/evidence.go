@@ -17,6 +17,7 @@ const (
 	splitBar   = 3
 	mergeBar   = 3 // two segments that differ by less become one
 	keepBar    = 1 // the same, for segments of an earlier fit
+	reuseBonus = 2 // for asking a question that the tree already asks
 	confirmBar = 1 // what held-out agents must add to change an earlier fit
 )
 
@@ -264,7 +265,6 @@ func (s *search) sides(p proposal, rows []int32) (sides [2][]int32) {
 // bestSplit tests a segment's candidates. A question that the tree already asks
 // of the same control competes at a lower cost, which keeps rules short.
 func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
-	const reuseBonus = 2
 	try := func(p proposal, cost float64) {
 		if sides := s.sides(p, rows); s.admitsRows(sides[0], sides[1]) {
 			p.margin = s.weigh(sides, s.parts[seg].coefficients, s.kin).total() - cost

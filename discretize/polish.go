@@ -121,6 +121,9 @@ func (s *search) polish() (moved bool) {
 		if j == nil {
 			j = s.newJudge()
 		}
+		if slices.ContainsFunc(s.root.questions(), func(other *question) bool { return other != q && other.equals(q.Test) }) {
+			continue // another has just joined it
+		}
 		t := j.moveGroups(q)
 		if q.AtLeast != nil {
 			t.AtLeast = j.moveThreshold(q)
@@ -136,6 +139,7 @@ func (s *search) polish() (moved bool) {
 		}
 	}
 	if moved {
+		s.root.shareQuestions()
 		s.refresh()
 	}
 	return moved
@@ -185,16 +189,28 @@ func (j *judge) moveThreshold(q *question) *float64 {
 	value := func(i int) float64 { return values.Values[rows[i]] }
 	first := sort.Search(len(rows), func(i int) bool { return q.yes[rows[i]] })
 	var best, up, down tally
-	threshold := *q.AtLeast
-	for i := first; i+1 < len(rows); i++ {
-		if j.add(&up, q, rows[i]); value(i+1) > value(i) && up.training > best.training {
-			best, threshold = up, value(i+1)
+	threshold, others := *q.AtLeast, j.root.questions()
+	// consider weighs a cut between two neighbouring rows. One that the tree also
+	// makes elsewhere is preferred, as it is when splitting.
+	consider := func(t tally, above int) {
+		low, at := value(above-1), value(above)
+		for _, other := range others {
+			if other != q && other.Control == q.Control && other.AtLeast != nil && low < *other.AtLeast && *other.AtLeast <= at {
+				t.training, at = t.training+reuseBonus, *other.AtLeast
+				break
+			}
+		}
+		if low < at && t.training > best.training {
+			best, threshold = t, at
 		}
 	}
+	for i := first; i+1 < len(rows); i++ {
+		j.add(&up, q, rows[i])
+		consider(up, i+1)
+	}
 	for i := first - 1; i > 0; i-- {
-		if j.add(&down, q, rows[i]); value(i-1) < value(i) && down.training > best.training {
-			best, threshold = down, value(i)
-		}
+		j.add(&down, q, rows[i])
+		consider(down, i)
 	}
 	if !j.accepts(best) {
 		return q.AtLeast

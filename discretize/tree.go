@@ -44,6 +44,16 @@ func (n *node) questions() []*question {
 	return all
 }
 
+// shareQuestions makes equal questions one, so that they change together.
+func (n *node) shareQuestions() {
+	all := n.questions()
+	n.walk(nil, func(m *node, _ []int32) {
+		if !m.isLeaf() {
+			m.question = all[slices.IndexFunc(all, func(q *question) bool { return q.equals(m.Test) })]
+		}
+	})
+}
+
 // route returns a row's segment. One question, if not nil, gets the given answer.
 func (n *node) route(row int32, forced *question, answer bool) int32 {
 	for !n.isLeaf() {

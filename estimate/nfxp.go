@@ -53,18 +53,35 @@ func (a *ascent) climb(ctx context.Context, f objective) error {
 		if a.converged = decrement < settled; a.converged || a.iterations >= maxIterations || math.IsNaN(decrement) {
 			return nil
 		}
-		theta, moved := make([]float64, len(a.Theta)), false
-		for length := 1.0; length > 1e-9 && !moved; length /= 2 {
-			pt, err := f.move(a, floats.AddScaledTo(theta, a.Theta, length, a.step))
-			if err == nil && (pt.LogLik >= a.LogLik+1e-4*length*decrement || decrement < quadratic && pt.LogLik > a.LogLik-quadratic) {
-				a.Point, moved = pt, true
-			}
-		}
-		if !moved {
+		next := a.lineSearch(f, decrement)
+		if next == nil {
 			return nil
 		}
+		a.Point = next
 	}
 	return ctx.Err()
+}
+
+// lineSearch halves the step until it gains. If it gains far less than promised, it
+// goes on halving while that helps: such a step may have leapt to where every
+// choice is certain, and there is no curvature to find the way back by.
+func (a *ascent) lineSearch(f objective, decrement float64) (best *ddc.Point) {
+	theta := make([]float64, len(a.Theta))
+	for length := 1.0; length > 1e-15; length /= 2 {
+		pt, err := f.move(a, floats.AddScaledTo(theta, a.Theta, length, a.step))
+		switch {
+		case err != nil:
+		case decrement < quadratic && pt.LogLik > a.LogLik-quadratic:
+			return pt
+		case best != nil && !(pt.LogLik > best.LogLik):
+			return best
+		case pt.LogLik >= a.LogLik+length*decrement/4:
+			return pt
+		case pt.LogLik > a.LogLik:
+			best = pt
+		}
+	}
+	return best
 }
 
 // differentiate sets the moments and slopes of a solved model.

@@ -25,15 +25,20 @@ func pseudoLikelihood(ctx context.Context, policy *ddc.Point, sizes []float64) (
 	if err != nil {
 		return nil, err
 	}
+	move := func(_ *ascent, theta []float64) (*ddc.Point, error) {
+		moved, change := slices.Clone(future), floats.SubTo(make([]float64, len(theta)), theta, policy.Theta)
+		for i := range moved {
+			moved[i] += floats.Dot(slopes.Future[i*len(theta):][:len(theta)], change)
+		}
+		return policy.At(theta, moved), nil
+	}
 	a := &ascent{Point: policy.At(policy.Theta, future), slopes: slopes}
+	// The θ of a first stage is static, and can be far too large once the future counts.
+	if origin, _ := move(a, make([]float64, policy.Size)); origin.LogLik > a.LogLik {
+		a.Point = origin
+	}
 	return a, a.climb(ctx, objective{
-		move: func(_ *ascent, theta []float64) (*ddc.Point, error) {
-			moved, change := slices.Clone(future), floats.SubTo(make([]float64, len(theta)), theta, policy.Theta)
-			for i := range moved {
-				moved[i] += floats.Dot(slopes.Future[i*len(theta):][:len(theta)], change)
-			}
-			return policy.At(theta, moved), nil
-		},
+		move: move,
 		derive: func(a *ascent) ([]float64, error) {
 			a.moments = a.Moments()
 			gradient := a.Gradient(a.moments, slopes)

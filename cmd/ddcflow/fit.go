@@ -27,6 +27,7 @@ func (a *app) fitCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			a.bar.begin("ingest")
 			m, err := ddcflow.Fit(cmd.Context(), c, ddcflow.FitOptions{Fresh: fresh, Log: a.log})
 			if m == nil {
 				return err
@@ -53,6 +54,9 @@ func (a *app) runCommand() *cobra.Command {
 			c, err := a.config(nil)
 			if err != nil {
 				return err
+			}
+			if opts.Drain {
+				a.bar.begin("ingest")
 			}
 			var outcome error
 			opts.Log, opts.OnFit = a.log, func(m *ddcflow.Manifest) { outcome = cmp.Or(a.printFit(m, asJSON, ""), heldError(m)) }

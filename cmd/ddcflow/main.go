@@ -41,7 +41,8 @@ type app struct {
 	logFormat  string
 	verbose    bool
 	log        *slog.Logger
-	started    bool // the flags were understood
+	bar        *progressBar // nil unless on a terminal
+	started    bool         // the flags were understood
 }
 
 func main() { os.Exit(execute(os.Args[1:], os.Stdout, os.Stderr)) }
@@ -54,6 +55,7 @@ func execute(args []string, out, errs io.Writer) int {
 	root := a.root()
 	root.SetArgs(args)
 	err := root.ExecuteContext(ctx)
+	a.bar.clear()
 	if err == nil {
 		return 0
 	}
@@ -97,6 +99,7 @@ func (a *app) root() *cobra.Command {
 	root.AddCommand(
 		a.demoCommand(), a.fitCommand(), a.runCommand(), a.panelCommand(), a.scoreCommand(),
 		a.fitsCommand(), a.promoteCommand(), a.rollbackCommand(), a.rejectedCommand(), a.simulateCommand(),
+		a.initCommand(), a.checkCommand(), a.reportCommand(), a.schemaCommand(),
 		&cobra.Command{
 			Use: "version", Short: "Print the version", Example: "  ddcflow version", Args: cobra.NoArgs,
 			RunE: func(*cobra.Command, []string) error {
@@ -115,7 +118,7 @@ func (a *app) startLog() error {
 	}
 	switch a.logFormat {
 	case "text":
-		a.log = slog.New(slog.NewTextHandler(a.errs, opts))
+		a.log = slog.New(a.withProgress(slog.NewTextHandler(a.errs, opts)))
 	case "json":
 		a.log = slog.New(slog.NewJSONHandler(a.errs, opts))
 	default:

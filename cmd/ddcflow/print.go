@@ -88,7 +88,7 @@ func segmentName(id *int) string {
 }
 
 func (a *app) printFit(m *ddcflow.Manifest, asJSON bool, indent string) error {
-	if asJSON {
+	if a.bar.clear(); asJSON {
 		encoder := json.NewEncoder(a.out)
 		encoder.SetEscapeHTML(false)
 		encoder.SetIndent("", indent)

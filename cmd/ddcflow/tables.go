@@ -78,7 +78,9 @@ func (a *app) tableCommand(cmd *cobra.Command, build func(*cobra.Command, *ddcfl
 				}
 			}
 		}
+		a.bar.begin("ingest")
 		record, err := build(cmd, c)
+		a.bar.clear()
 		if err != nil {
 			return err
 		}
