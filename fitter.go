@@ -31,7 +31,19 @@ func (r *runner) newFitter() *fitter {
 }
 
 func (r *runner) commitEvery() time.Duration {
-	return cmp.Or(r.Source.Kafka.CommitEvery, 5*time.Second)
+	return cmp.Or(cmp.Or(r.Source.Kafka, &ingest.KafkaOptions{}).CommitEvery, 5*time.Second)
+}
+
+// ends takes the store's word where there is no Kafka to ask.
+func (f *fitter) ends(ctx context.Context) (map[ingest.Partition]int64, error) {
+	if f.kafka != nil {
+		return f.kafka.Ends(ctx)
+	}
+	ends, err := map[ingest.Partition]int64{}, f.view.Refresh(ctx)
+	for _, tip := range f.view.Tips() {
+		ends[tip.Of()] = tip.Position.Offset
+	}
+	return ends, err
 }
 
 func (f *fitter) loop(ctx context.Context) error {
@@ -71,12 +83,16 @@ func (f *fitter) isFatal(err error) bool {
 
 // attempt refits once the store has caught up with Kafka, or has had time to.
 func (f *fitter) attempt(ctx context.Context, every time.Duration) error {
-	ends, err := f.kafka.Ends(ctx)
-	if errors.Is(err, ingest.ErrNoTopic) {
+	ends, err := f.ends(ctx)
+	switch {
+	case errors.Is(err, ingest.ErrNoTopic):
 		f.wait(err.Error())
 		return nil
-	} else if err != nil {
+	case err != nil:
 		return err
+	case len(ends) == 0:
+		f.wait("the store has no events")
+		return nil
 	}
 	patience := 2 * f.commitEvery()
 	if !f.fitted {

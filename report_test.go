@@ -48,7 +48,8 @@ func TestReportsInABrowser(t *testing.T) {
 		"one":  {1, []string{oneSegment}},
 		"four": {4, nil},
 		"thirty": {30, []string{
-			`panel.derive."` + markup + `"='country == "DE" ? "` + markup + `" : country'`, "name=" + markup, "gate.min_rows=1e9", "estimate.diagnostics=basic",
+			`panel.derive={tenure: 'min(periods_since(signup), 12)', "` + markup + `": 'country == "DE" ? "` + markup + `" : country'}`,
+			"name=" + markup, "gate.min_rows=1e9", "estimate.diagnostics=basic",
 			"discretize={method: grid, max_segments: 30, controls: [" + control + ", seats]}", "pricing.multipliers=[0.9, 1.1]",
 		}},
 	} {

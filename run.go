@@ -62,7 +62,7 @@ type runner struct {
 	store   *store.Store
 	storeID string
 	results *sink.Results
-	kafka   *ingest.Kafka // nil when draining the store alone
+	kafka   *ingest.Kafka // nil when fitting the store alone
 }
 
 func needsTime() error {
@@ -76,7 +76,7 @@ func (r *runner) run(ctx context.Context) error {
 	switch err := fault.OneOf("--role", r.opts.Role, RoleAll, RoleIngest, RoleFit); {
 	case err != nil:
 		return err
-	case r.Source.Kafka == nil:
+	case r.Source.Kafka == nil && r.ingests():
 		return fault.At("source.kafka", "run reads Kafka, so it needs this section; for files, use fit")
 	case r.Panel.Time == "":
 		return needsTime()
@@ -88,7 +88,7 @@ func (r *runner) run(ctx context.Context) error {
 	if listener != nil {
 		defer func() { _ = listener.Close() }() // the server may have closed it
 	}
-	if r.ingests() || !r.opts.Drain {
+	if r.ingests() || !r.opts.Drain && r.Source.Kafka != nil {
 		if r.kafka, err = ingest.DialKafka(ctx, *r.Source.Kafka, r.log); err != nil {
 			return cmp.Or(ctx.Err(), err)
 		}

@@ -125,6 +125,10 @@ func sleep(ctx context.Context, d time.Duration) bool {
 func (r *runner) watchLag(ctx context.Context) error {
 	chains := map[ingest.Partition]*store.Chain{}
 	measure := func() error {
+		if r.kafka == nil {
+			_, err := r.store.ID(ctx)
+			return err
+		}
 		ends, err := r.kafka.Ends(ctx)
 		for p, end := range ends {
 			if chains[p] == nil {
