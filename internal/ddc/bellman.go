@@ -92,10 +92,7 @@ func (p *Problem) At(theta, future []float64) *Point {
 // Solve finds the fixed point of the Bellman equation by Newton's method, which
 // here is policy iteration and so converges from any start. start may be nil.
 func (p *Problem) Solve(theta, start []float64) (*Point, error) {
-	const (
-		maxSteps      = 200
-		stepTolerance = 1e-7
-	)
+	const maxSteps = 200
 	pt := p.newPoint(theta)
 	pt.V, pt.Future = make([]float64, p.Solved), make([]float64, len(pt.Share))
 	copy(pt.V, start)
@@ -120,7 +117,7 @@ func (p *Problem) Solve(theta, start []float64) (*Point, error) {
 			}
 			return pt, nil
 		}
-		step, err := pt.System().Solve(residual, stepTolerance)
+		step, err := pt.System().Solve(residual, p.stepTolerance(size, scale))
 		if err != nil {
 			return nil, errors.Join(ErrUnsolved, err)
 		}
@@ -128,6 +125,14 @@ func (p *Problem) Solve(theta, start []float64) (*Point, error) {
 		before = size
 	}
 	return nil, ErrUnsolved
+}
+
+// stepTolerance returns how closely a Newton step is worth solving, given the
+// size of the residual and of V. The step leaves a residual near size² in any
+// case, and what is left is multiplied by up to 1/(1-β) in V.
+func (p *Problem) stepTolerance(size, scale float64) float64 {
+	const finest, roughest = 1e-7, 0.01
+	return min(roughest, max(finest, min(size, 1)*(1-p.Discount)/5, 1e-16*scale/size))
 }
 
 // pattern is where I - β·P can be nonzero, whatever the policy.

@@ -31,12 +31,13 @@ func (op Operator) Solve(b []float64, tolerance float64) ([]float64, error) {
 	steps, residual := 30, size
 	var k krylov
 	for range maxCycles {
-		target := tolerance*size + rounding*norm(x)
-		if residual <= target {
-			return x, nil
-		}
 		if math.IsNaN(residual) || math.IsInf(residual, 0) {
 			break
+		}
+		// Rounding excuses only so much: a singular system drives x to any size.
+		target := tolerance*size + min(rounding*norm(x), size/100)
+		if residual <= target {
+			return x, nil
 		}
 		floats.Add(x, k.cycle(op, r, steps, target))
 		op.Apply(r, x)

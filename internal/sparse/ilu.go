@@ -23,8 +23,8 @@ func factor(a *Matrix) incompleteLU {
 		}
 		f.diagonal[i] = k
 	}
-	const affordable = 16 // passes over the matrix
-	eliminate := work <= affordable*len(a.Col)
+	// A small matrix can afford 16 passes over its entries, and a large one 4.
+	eliminate := work <= min(16*len(a.Col), 4*len(a.Col)+1<<20)
 	position := make([]int, n) // of each column in the current row, plus 1
 	for i := range n {
 		for k := a.Start[i]; k < a.Start[i+1] && eliminate; k++ {
@@ -48,9 +48,9 @@ func factor(a *Matrix) incompleteLU {
 func (f *incompleteLU) solve(x []float64) {
 	start, col, val := f.a.Start, f.a.Col, f.val
 	for i, d := range f.diagonal {
-		sum := x[i]
-		for k := start[i]; k < d; k++ {
-			sum -= val[k] * x[col[k]]
+		sum, vals := x[i], val[start[i]:d]
+		for k, j := range col[start[i]:d] {
+			sum -= vals[k] * x[j]
 		}
 		x[i] = sum
 	}

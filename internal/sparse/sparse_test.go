@@ -1,0 +1,110 @@
+package sparse
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"pgregory.net/rapid"
+
+	"github.com/ddcflow/ddcflow/internal/testkit"
+)
+
+// randomSystem returns I - β·P with a right-hand side. Each row of P has some
+// random landing places.
+func randomSystem(seed uint64, n, landings int, discount float64) (*Matrix, *mat.Dense, []float64) {
+	random, dense, rhs := rand.New(rand.NewPCG(seed, 0)), mat.NewDense(n, n, nil), make([]float64, n)
+	var b Builder
+	for i := range n {
+		add := func(j int, v float64) {
+			b.Add(int32(j), v)
+			dense.Set(i, j, dense.At(i, j)+v)
+		}
+		add(i, 1)
+		for range landings {
+			add(random.IntN(n), -discount/float64(landings))
+		}
+		b.EndRow()
+		rhs[i] = random.NormFloat64()
+	}
+	return b.Matrix(), dense, rhs
+}
+
+func checkSolvers(t testkit.Failer, a *Matrix, dense *mat.Dense, b []float64) {
+	const tolerance = 1e-12
+	system := NewSystem(a)
+	check := func(name string, m mat.Matrix, got []float64) {
+		var want mat.VecDense
+		testkit.Do(t, want.SolveVec(m, mat.NewVecDense(len(b), b)))
+		if off := floats.Distance(got, want.RawVector().Data, 2) / want.Norm(2); !(off < 1e-7) {
+			t.Fatal(name, "is off by", off)
+		}
+	}
+	check("Solve", dense, testkit.Must(system.Solve(b, tolerance))(t))
+	check("SolveTransposed", dense.T(), testkit.Must(system.SolveTransposed(b, tolerance))(t))
+	check("Operator", dense, testkit.Must(Operator{Apply: func(dst, x []float64) { a.Mul(dst, 1, x) }}.Solve(b, tolerance))(t))
+}
+
+func TestSolversMatchDenseElimination(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		a, dense, b := randomSystem(rapid.Uint64().Draw(t, "seed"), rapid.IntRange(1, 80).Draw(t, "n"),
+			rapid.IntRange(1, 6).Draw(t, "landings"), rapid.SampledFrom([]float64{0, 0.5, 0.99, 0.9999}).Draw(t, "discount"))
+		checkSolvers(t, a, dense, b)
+	})
+}
+
+func TestFullRowsAreSolvedWithoutElimination(t *testing.T) {
+	a, dense, b := randomSystem(1, 200, 300, 0.9999)
+	f, last := factor(a), a.Rows()-1
+	if got, want := f.val[f.diagonal[last]], 1/dense.At(last, last); got != want {
+		t.Errorf("the last pivot's inverse is %v, want %v", got, want)
+	}
+	checkSolvers(t, a, dense, b)
+}
+
+// A cycle needs as many steps as it is long, so restarts must grow to fit it.
+func TestLongCycleWithoutPreconditioner(t *testing.T) {
+	const n, discount = 200, 0.9999
+	b := make([]float64, n)
+	b[0] = 1
+	x := testkit.Must(Operator{Apply: func(dst, x []float64) {
+		for i := range dst {
+			dst[i] = x[i] - discount*x[(i+1)%n]
+		}
+	}}.Solve(b, 1e-12))(t)
+	testkit.Near(t, "x[0]", x[0], 1/(1-math.Pow(discount, n)), 1e-7)
+}
+
+func TestUnsolvableSystemsStall(t *testing.T) {
+	for name, b := range map[string][]float64{"singular": {1, 1}, "NaN": {math.NaN(), 0}, "infinite": {math.Inf(1), 0}} {
+		x, err := Operator{Apply: func(dst, x []float64) { dst[0], dst[1] = x[0], 0 }}.Solve(b, 1e-9)
+		if !errors.Is(err, ErrStalled) {
+			t.Errorf("%s: %v, %v", name, x, err)
+		}
+	}
+}
+
+func TestBuilderSortsAndSums(t *testing.T) {
+	var b Builder
+	b.Add(2, 1)
+	b.Add(0, 2)
+	b.Add(2, 3)
+	b.EndRow()
+	b.EndRow()
+	b.Add(2, 5)
+	b.EndRow()
+	m, product := b.Matrix(), make([]float64, 3)
+	if !slices.Equal(m.Start, []int{0, 2, 2, 3}) || !slices.Equal(m.Col, []int32{0, 2, 2}) || !slices.Equal(m.Val, []float64{2, 4, 5}) {
+		t.Fatalf("%+v", m)
+	}
+	if m.Mul(product, 2, []float64{1, 10, 100}); !slices.Equal(product, []float64{804, 0, 1000}) {
+		t.Errorf("Mul gives %v", product)
+	}
+	if m.MulTransposed(product, 2, []float64{1, 10, 100}); !slices.Equal(product, []float64{4, 0, 1008}) {
+		t.Errorf("MulTransposed gives %v", product)
+	}
+}
