@@ -15,11 +15,12 @@ import (
 
 // describe adds the diagnostics that need no further fit.
 func (f *fit) describe(d *Diagnostics) {
-	d.Iterations, d.Cells, d.DistinctRows = f.iterations, len(f.Codes), len(f.Weight)
-	d.EmptyCells = floats.Count(func(rows float64) bool { return rows == 0 }, f.Rows)
+	d.Iterations, d.Cells, d.DistinctRows = f.iterations, len(f.Codes)-f.Twins(), len(f.Weight)
+	d.EmptyCells = floats.Count(func(rows float64) bool { return rows == 0 }, f.Rows) - f.Twins()
 	f.checkActions()
 	f.checkGaps()
 	d.Persistence, d.Calibration = f.persistence(), f.calibration()
+	d.Coarse = f.coarse()
 	if f.Discount == 0 {
 		return
 	}

@@ -16,12 +16,14 @@ type Groups struct {
 	Count  []float64 // decisions, by group and action
 	Values []float64 // by group and term
 	Of     []int32   // each decision's group
+	of     []int32   // each decision's group, and then each stand-in's
 	first  []int32   // each group's first decision, or stand-in after the decisions
 }
 
 // group groups the decisions and stand-ins that are alike in all of some columns.
 func (p *Problem) group(columns [][]float64) *Groups {
-	g := &Groups{Start: make([]int32, 1, len(p.Codes)+1), Of: make([]int32, len(p.Cell))}
+	g := &Groups{Start: make([]int32, 1, len(p.Codes)+1), of: make([]int32, len(p.Cell)+len(p.standIns.cells))}
+	g.Of = g.of[:len(p.Cell):len(p.Cell)]
 	var finder rowFinder
 	for _, rows := range panel.Bucket(slices.Concat(p.Cell, p.standIns.cells), len(p.Codes)) {
 		first := int32(len(g.Weight))
@@ -32,8 +34,8 @@ func (p *Problem) group(columns [][]float64) *Groups {
 				g.Weight, g.Count = append(g.Weight, 0), append(g.Count, make([]float64, p.Actions)...)
 				g.first = append(g.first, row)
 			}
+			g.of[row] = id
 			if g.Weight[id]++; int(row) < len(p.Cell) {
-				g.Of[row] = id
 				g.Count[int(id)*p.Actions+int(p.Sample.Action[row])]++
 			}
 		}
@@ -78,7 +80,8 @@ func (f *rowFinder) find(row int32) (id int32, isNew bool) {
 	}
 }
 
-// standIns are the rows that cells without any take from their donors.
+// standIns are the rows that cells without any take from their donors or, on a
+// grid, from the cells nearest to them.
 type standIns struct {
 	cells     []int32
 	decisions []int32
@@ -90,16 +93,20 @@ func (p *Problem) pickStandIns() standIns {
 	if !slices.Contains(p.Rows, 0) {
 		return in
 	}
-	most := 8
+	borrowed, pooled := 8, ampleRows
 	if p.readsOnlyExactState() {
-		most = 1
+		borrowed, pooled = 1, 1
 	}
-	byCell := panel.Bucket(p.Cell, len(p.Codes))
+	homes := p.homes()
+	byCell := panel.Bucket(panel.Gather(homes, p.Cell), len(p.Codes))
 	for s, n := range p.Rows {
 		if n > 0 {
 			continue
 		}
-		rows := byCell[p.donors[s]]
+		rows, most := byCell[s], pooled
+		if len(rows) == 0 {
+			rows, most = byCell[homes[p.donors[s]]], borrowed
+		}
 		taken := min(most, len(rows))
 		for i := range taken {
 			in.cells, in.decisions = append(in.cells, int32(s)), append(in.decisions, rows[(2*i+1)*len(rows)/(2*taken)])

@@ -68,6 +68,24 @@ func (pt *Point) Influence(dst *mat.Dense, e Exposure) {
 			floats.AddScaled(sum, (e.Flow[pt.Of[row]]-e.Total[s])/pt.Rows[s], e.Mean.RawRowView(s))
 		}
 	}
+	if pt.Coarsened() {
+		pt.standInInfluence(dst, e)
+	}
+}
+
+// standInInfluence covers the cell means of a grid, which rest mostly on stand-ins.
+func (pt *Point) standInInfluence(dst *mat.Dense, e Exposure) {
+	rows, _ := dst.Dims()
+	clusters, sizes := pt.Sample.Clusters(), make([]float64, pt.Solved)
+	for _, s := range pt.standIns.cells {
+		sizes[s]++
+	}
+	for i, s := range pt.standIns.cells {
+		if pt.Start[s+1]-pt.Start[s] > 1 {
+			sum := dst.RawRowView(int(clusters[pt.standIns.decisions[i]]) % rows)
+			floats.AddScaled(sum, (e.Flow[pt.of[len(pt.Cell)+i]]-e.Total[s])/sizes[s], e.Mean.RawRowView(int(s)))
+		}
+	}
 }
 
 // tallyEffects returns, for each factor, the effect of one more decision in each tally.

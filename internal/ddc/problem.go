@@ -1,7 +1,6 @@
 package ddc
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 
@@ -34,8 +33,8 @@ type Problem struct {
 	Warnings []string
 
 	Space  Space
-	Codes  []Code    // the cells that have rows or can be reached, sorted within the solved and the rest
-	Solved int       // the first cells, which have a Bellman equation
+	Codes  []Code    // the cells that have rows or can be reached, sorted within the solved and the rest; see twins
+	Solved int       // the first cells, which are on the grid and have a Bellman equation
 	Rows   []float64 // decisions, by cell
 	Chosen []float64 // decisions, by cell and action
 	Cell   []int32   // by decision
@@ -46,8 +45,10 @@ type Problem struct {
 
 	*Groups
 	law      *law
-	index    map[Code]int32
-	donors   []int32 // by cell: itself if it has rows, or else a neighbour that has
+	grid     grid
+	index    map[Code]int32 // a code's solved cell, or its only one
+	twins    map[Code]int32 // the cell with the rows, where the solved one pools others too
+	donors   []int32        // by cell: itself if it has rows, or else a neighbour that has
 	pattern  pattern
 	standIns standIns
 }
@@ -55,7 +56,11 @@ type Problem struct {
 // NewProblem arranges a sample whose decisions are in the given segments.
 // A nil segment puts all in one.
 func NewProblem(spec Spec, sample *panel.Sample, segment []int32, segments int) (*Problem, error) {
-	p := &Problem{Spec: spec, Sample: sample, Segments: segments, Actions: len(sample.Table.Actions)}
+	return newProblem(spec, sample, segment, segments, newGrid(sample.Axes))
+}
+
+func newProblem(spec Spec, sample *panel.Sample, segment []int32, segments int, g grid) (*Problem, error) {
+	p := &Problem{Spec: spec, Sample: sample, Segments: segments, Actions: len(sample.Table.Actions), grid: g}
 	p.Places, p.Size = spec.Layout(segments)
 	var err error
 	if p.Space, err = NewSpace(sample.Axes, segments); err != nil {
@@ -80,7 +85,10 @@ func NewProblem(spec Spec, sample *panel.Sample, segment []int32, segments int) 
 	p.Rows, p.Chosen = make([]float64, len(p.Codes)), make([]float64, len(p.Codes)*p.Actions)
 	p.Cell = make([]int32, len(codes))
 	for row, code := range codes {
-		s := p.index[code]
+		s, ok := p.twins[code]
+		if !ok {
+			s = p.index[code]
+		}
 		p.Cell[row] = s
 		p.Rows[s]++
 		p.Chosen[int(s)*p.Actions+int(sample.Action[row])]++
@@ -94,7 +102,11 @@ func (p *Problem) Segment(cell int) int32 { return p.Space.Segment(p.Codes[cell]
 
 // successors visits the solved cells that can follow an action.
 func (p *Problem) successors(c Code, action int, visit func(to Code, chance float64)) {
-	if p.law != nil && !p.Sample.Table.Terminal[action] {
+	switch {
+	case p.law == nil || p.Sample.Table.Terminal[action]:
+	case p.Coarsened():
+		p.law.each(c, action, func(to Code, chance float64) { p.grid.spread(&p.Space, to, chance, visit) })
+	default:
 		p.law.each(c, action, visit)
 	}
 }
@@ -118,6 +130,7 @@ func (p *Problem) findCells(observed []Code) error {
 		}
 	}
 	withRows := len(p.Codes)
+	p.addCorners(add)
 	var found sparse.Builder
 	for s := 0; s < len(p.Codes); s++ {
 		for a := range p.Actions {
@@ -125,8 +138,7 @@ func (p *Problem) findCells(observed []Code) error {
 			found.EndRow()
 		}
 		if len(p.Codes) > maxCells || found.Entries() > maxEntries {
-			return fault.At("state", "the model has more than %d cells or %d transitions between them; "+
-				"use fewer levels, or set coarsen on the largest variables", maxCells, maxEntries)
+			return p.tooLarge()
 		}
 	}
 	for s := withRows; s < len(p.Codes); s++ {
@@ -134,22 +146,41 @@ func (p *Problem) findCells(observed []Code) error {
 			p.donors[s] = id
 		}
 	}
-	p.Solved = len(p.Codes)
-	p.sortCells(found.Matrix())
+	p.sortCells(found.Matrix(), p.thinGridCells(observed))
 	return nil
 }
 
-// sortCells renumbers the cells by code, which keeps the law nearly triangular
-// for variables that mostly rise.
-func (p *Problem) sortCells(found *sparse.Matrix) {
-	order := make([]int32, len(p.Codes))
-	for s := range order {
-		order[s] = int32(s)
+func (p *Problem) tooLarge() error {
+	advice := "set coarsen (0.45, say) on the largest integer variables"
+	if p.Coarsened() {
+		advice = "raise coarsen, or set it on more variables"
 	}
-	slices.SortFunc(order, func(a, b int32) int { return cmp.Compare(p.Codes[a], p.Codes[b]) })
-	rank := make([]int32, len(order))
+	return fault.At("state", "the model has more than %d cells or %d transitions between them; use fewer levels, or %s",
+		maxCells, maxEntries, advice)
+}
+
+// sortCells renumbers the cells by code, which keeps the law nearly triangular
+// for variables that mostly rise. Those on the grid come first, and those of them
+// that are thin come again among the rest, as twins.
+func (p *Problem) sortCells(found *sparse.Matrix, thin map[Code]bool) {
+	var order, rest []int32
+	for _, s := range p.CellsInOrder() {
+		onGrid := p.grid.holds(&p.Space, p.Codes[s])
+		if onGrid {
+			order = append(order, s)
+		}
+		if !onGrid || thin[p.Codes[s]] {
+			rest = append(rest, s)
+		}
+	}
+	p.Solved, order, p.twins = len(order), append(order, rest...), map[Code]int32{}
+	rank := make([]int32, len(p.Codes))
 	for s, old := range order {
-		rank[old], p.index[p.Codes[old]] = int32(s), int32(s)
+		if code := p.Codes[old]; s >= p.Solved && thin[code] {
+			p.twins[code] = int32(s)
+		} else {
+			rank[old], p.index[code] = int32(s), int32(s)
+		}
 	}
 	p.Codes, p.donors = panel.Gather(p.Codes, order), panel.Gather(rank, panel.Gather(p.donors, order))
 	var law sparse.Builder
