@@ -1,0 +1,36 @@
+// Command moma measures estimate/mdp on the problems of Zhang and Gurvich, and
+// prints the tables of docs/moma.md.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"time"
+)
+
+func main() {
+	python := flag.String("python", "", "compare with mdpsolver and QuantEcon instead, under this `interpreter`")
+	flag.Parse()
+	run := published
+	if *python != "" {
+		run = func(ctx context.Context) error { return rivals(ctx, *python) }
+	}
+	if err := run(context.Background()); err != nil {
+		fmt.Fprintln(os.Stderr, "moma:", err)
+		os.Exit(1)
+	}
+}
+
+// fastest returns the last result of three runs, and the least seconds that one took.
+func fastest[T any](run func() (T, error)) (result T, seconds float64, err error) {
+	for i := 0; i < 3 && err == nil; i++ {
+		start := time.Now()
+		result, err = run()
+		if took := time.Since(start).Seconds(); i == 0 || took < seconds {
+			seconds = took
+		}
+	}
+	return result, seconds, err
+}
