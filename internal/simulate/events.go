@@ -97,6 +97,7 @@ func (s Stream) appendMonth(events []Event, random *rand.Rand, a *account, month
 	if age < 0 || age > len(a.Life) {
 		return events
 	}
+	serial := 12*start.Year() + int(start.Month()) // so that streams of other months have other ids
 	if age > 0 {
 		d, action := a.Life[age-1], "cancel"
 		if d.Renews {
@@ -104,7 +105,7 @@ func (s Stream) appendMonth(events []Event, random *rand.Rand, a *account, month
 		}
 		events = append(events, Event{Billing, a.id, fmt.Appendf(nil,
 			`{"event_id":"b%s-%d","user_id":%q,"ts":%q,"type":"billing","action":%q,"price":%g,"signup":%q,"account":{"country":%q,"seats":%d}}`,
-			a.id[1:], month, a.id, start.AddDate(0, 0, a.day).Add(8*time.Hour).Format(time.RFC3339), action, Prices[d.Level],
+			a.id[1:], serial, a.id, start.AddDate(0, 0, a.day).Add(8*time.Hour).Format(time.RFC3339), action, Prices[d.Level],
 			s.Start.AddDate(0, a.Signup, a.day).Format(time.DateOnly), a.country, a.seats)})
 		if !d.Renews {
 			return events
@@ -121,7 +122,7 @@ func (s Stream) appendMonth(events []Event, random *rand.Rand, a *account, month
 		}
 		at := start.UnixMilli() + random.Int64N(start.AddDate(0, 1, 0).Sub(start).Milliseconds())
 		events = append(events, Event{Usage, a.id, fmt.Appendf(nil,
-			`{"event_id":"e%s-%d-%d","user_id":%q,"ts":%d,"type":"usage","feature":%q,"minutes":%g}`, a.id[1:], month, visit, a.id, at, feature, minutes)})
+			`{"event_id":"e%s-%d-%d","user_id":%q,"ts":%d,"type":"usage","feature":%q,"minutes":%g}`, a.id[1:], serial, visit, a.id, at, feature, minutes)})
 	}
 	return events
 }
