@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/ddcflow/ddcflow/ingest"
+	"github.com/ddcflow/ddcflow/internal/fault"
 	"github.com/ddcflow/ddcflow/internal/store"
 )
 
@@ -23,9 +24,12 @@ type Feed struct {
 // open until its own events have passed them.
 func OpenFeed(ctx context.Context, c *Config, stream string) (*Feed, error) {
 	return with(c, nil, func(p *pipeline) (*Feed, error) {
-		if stream == "" {
+		switch {
+		case stream == "":
 			return nil, errors.New("the stream needs a name")
-		} else if c.Panel.Time == "" {
+		case c.Source.Kafka != nil:
+			return nil, fault.At("source.kafka", "a store is filled either from Kafka or by feeds; remove this section")
+		case c.Panel.Time == "":
 			return nil, needsTime()
 		}
 		s, err := p.openStore(ctx)
@@ -34,7 +38,7 @@ func OpenFeed(ctx context.Context, c *Config, stream string) (*Feed, error) {
 		}
 		f := &Feed{pipeline: p, partition: ingest.Partition{Topic: stream}}
 		f.chain = s.Chain(f.partition)
-		return f, s.View(c.topics(), p.newFolder).Accepts(ctx)
+		return f, s.View(nil, p.newFolder).Accepts(ctx)
 	})
 }
 

@@ -111,7 +111,7 @@ func (f *fitter) attempt(ctx context.Context, every time.Duration) error {
 		f.wait(err.Error())
 		return nil
 	}
-	f.fitted = f.fitted || m != nil && m.Status == Accepted
+	f.fitted = f.fitted || m != nil
 	return err
 }
 
