@@ -24,6 +24,13 @@ const (
 var (
 	ErrNotTime   = errors.New("is not a time; use ISO 8601, YYYYMMDD or a Unix time")
 	ErrDateOrder = errors.New("may have the day or the month first; set panel.date_order to day_first or month_first")
+
+	errShortYear = errors.New("has a year of two digits, so its century and order are unknown; write all four")
+	errUnit      = errors.New("is a Unix time either close to 1970 or centuries away, so its unit is unknown; write it in ISO 8601")
+	errOrder     = [...]error{
+		DayFirst:   errors.New("is not a date with the day first"),
+		MonthFirst: errors.New("is not a date with the month first"),
+	}
 )
 
 // Clock reads times. Those without a zone are taken to be in Zone.
@@ -31,13 +38,6 @@ type Clock struct {
 	Zone  *time.Location
 	Order DateOrder
 }
-
-const timeOfDay = `(?:[Tt ](\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d{1,9})\d*)?)? ?([Zz]|UTC|[+-]\d\d(?::?\d\d)?)?)?$`
-
-var (
-	yearFirst = regexp.MustCompile(`^(\d{4})[-/](\d{1,2})(?:[-/](\d{1,2}))?` + timeOfDay)
-	yearLast  = regexp.MustCompile(`^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})` + timeOfDay)
-)
 
 // Parse reads a time written as text or as a number.
 func (c Clock) Parse(s string) (time.Time, error) {
@@ -53,92 +53,66 @@ func (c Clock) Parse(s string) (time.Time, error) {
 		}
 		return c.FromInt(n)
 	}
-	if len(s) == len(time.DateOnly) && s[4] == '-' {
-		if t, err := time.Parse(time.DateOnly, s); err == nil {
-			return Midnight(t.Year(), t.Month(), t.Day(), c.Zone), nil
-		}
-	}
-	if m := yearFirst.FindStringSubmatch(s); m != nil {
-		day := 1
-		if m[3] != "" {
-			day = atoi(m[3])
-		}
-		return c.date(atoi(m[1]), atoi(m[2]), day, m[4:])
-	}
-	if m := yearLast.FindStringSubmatch(s); m != nil {
-		return c.yearLast(m)
-	}
-	if v, ok := Number(s); ok {
-		return c.FromFloat(v)
-	}
-	return time.Time{}, ErrNotTime
-}
-
-func (c Clock) yearLast(m []string) (time.Time, error) {
-	day, month, order := atoi(m[1]), atoi(m[2]), "day"
+	d, ok := scanDate(s)
 	switch {
-	case c.Order == MonthFirst:
-		day, month, order = month, day, "month"
-	case c.Order == UnknownOrder && day != month:
+	case !ok:
+		if v, ok := Number(s); ok {
+			return c.FromFloat(v)
+		}
+		return time.Time{}, ErrNotTime
+	case d.shortYear:
+		return time.Time{}, errShortYear
+	case !d.eitherOrder || d.day == d.month:
+		return c.instant(d)
+	case c.Order == UnknownOrder && (d.valid() || d.swapped().valid()):
 		return time.Time{}, ErrDateOrder
+	case c.Order == MonthFirst:
+		d = d.swapped()
 	}
-	t, err := c.date(atoi(m[3]), month, day, m[4:])
-	if err != nil {
-		return t, fmt.Errorf("is not a date with the %s first", order)
+	t, err := c.instant(d)
+	if err != nil && c.Order != UnknownOrder {
+		err = errOrder[c.Order]
 	}
-	return t, nil
+	return t, err
 }
 
 // Ambiguous reports whether s is a date that cannot be read without a DateOrder.
 func Ambiguous(s string) bool {
-	if len(s) < len("1/2/2006") || IsDigits(s[:3]) {
-		return false
-	}
-	_, err := Clock{Zone: time.UTC}.Parse(s)
-	return errors.Is(err, ErrDateOrder)
+	d, ok := scanYearLast(s)
+	return ok && d.day != d.month && (d.valid() || d.swapped().valid())
 }
 
 // OrderOf returns the only order in which s can be a date, if there is one.
 func OrderOf(s string) DateOrder {
-	if len(s) < len("1/2/2006") || IsDigits(s[:3]) {
+	switch d, ok := scanYearLast(s); {
+	case !ok || d.valid() == d.swapped().valid():
 		return UnknownOrder
-	}
-	m := yearLast.FindStringSubmatch(s)
-	switch {
-	case m == nil:
-		return UnknownOrder
-	case atoi(m[1]) > 12:
+	case d.valid():
 		return DayFirst
-	case atoi(m[2]) > 12:
-		return MonthFirst
 	}
-	return UnknownOrder
+	return MonthFirst
 }
 
-// date builds a time; rest holds the five groups of timeOfDay.
-func (c Clock) date(year, month, day int, rest []string) (time.Time, error) {
-	hour, minute, second := atoi(rest[0]), atoi(rest[1]), atoi(rest[2])
-	nano := atoi((rest[3] + "000000000")[:9])
-	check := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
-	if int(check.Month()) != month || check.Day() != day || hour > 23 || minute > 59 || second > 59 {
+func scanYearLast(s string) (date, bool) {
+	if len(s) < len("1/2/2006") || IsDigits(s[:3]) {
+		return date{}, false
+	}
+	d, ok := scanDate(s)
+	return d, ok && d.eitherOrder && !d.shortYear
+}
+
+func (c Clock) instant(d date) (time.Time, error) {
+	month := time.Month(d.month)
+	switch {
+	case !d.valid():
 		return time.Time{}, ErrNotTime
+	case d.zoned:
+		return time.Date(d.year, month, d.day, d.hour, d.minute, d.second-d.offset, d.nano, time.UTC), nil
+	case d.hour == 0:
+		sinceMidnight := time.Duration(d.minute*60+d.second)*time.Second + time.Duration(d.nano)
+		return Midnight(d.year, month, d.day, c.Zone).Add(sinceMidnight), nil
 	}
-	zone := c.Zone
-	switch offset := rest[4]; {
-	case offset == "" && hour == 0:
-		sinceMidnight := time.Duration(minute*60+second)*time.Second + time.Duration(nano)
-		return Midnight(year, time.Month(month), day, zone).Add(sinceMidnight), nil
-	case offset == "":
-	case offset[0] == '+' || offset[0] == '-':
-		hours, minutes := atoi(offset[1:3]), atoi(strings.TrimPrefix(offset[3:], ":"))
-		if hours > 23 || minutes > 59 {
-			return time.Time{}, ErrNotTime
-		}
-		zone = time.FixedZone("", atoi(offset[:1]+"1")*(hours*3600+minutes*60))
-	default:
-		zone = time.UTC
-	}
-	return time.Date(year, time.Month(month), day, hour, minute, second, nano, zone), nil
+	return time.Date(d.year, month, d.day, d.hour, d.minute, d.second, d.nano, c.Zone), nil
 }
 
 // Midnight returns the first instant of a day. Where the clocks jump over
@@ -151,22 +125,36 @@ func Midnight(year int, month time.Month, day int, zone *time.Location) time.Tim
 	return t
 }
 
-// FromInt reads YYYYMMDD, or a Unix time whose unit is told by its size.
-// Smaller numbers are refused: a year or a counter would land in 1970.
+// FromInt reads YYYYMMDD, YYYYMMDDhhmmss, or a Unix time whose unit is told by
+// its size. Smaller numbers are refused: a year or a counter would land in 1970.
 func (c Clock) FromInt(n int64) (time.Time, error) {
 	switch size := math.Abs(float64(n)); {
 	case n >= 1000_00_00 && n < 3000_00_00:
-		return c.date(int(n/10000), int(n/100%100), int(n%100), make([]string, 5))
+		return c.instant(packedDate(n * 1_00_00_00))
+	case n >= 1678e10 && n < 2262e10:
+		return c.instant(packedDate(n))
 	case size < 1e8:
 		return time.Time{}, ErrNotTime
-	case size < 1e11:
+	case size < 1e10:
 		return time.Unix(n, 0), nil
-	case size < 1e14:
+	case size >= 1e11 && size < 1e13:
 		return time.UnixMilli(n), nil
-	case size < 1e17:
+	case size >= 1e14 && size < 1e16:
 		return time.UnixMicro(n), nil
+	case size >= 1e17:
+		return time.Unix(0, n), nil
 	}
-	return time.Unix(0, n), nil
+	return time.Time{}, errUnit
+}
+
+// LooksPacked reports whether s, which Parse reads as milliseconds in 1976,
+// could as well be YYYYMMDDhhmm.
+func LooksPacked(s string) bool {
+	if len(s) != len("YYYYMMDDhhmm") || s[:2] != "20" {
+		return false
+	}
+	n, err := strconv.ParseInt(s, 10, 64)
+	return err == nil && packedDate(n*100).valid()
 }
 
 // FromFloat is like FromInt, and keeps a fraction to the microsecond.
@@ -178,16 +166,12 @@ func (c Clock) FromFloat(v float64) (time.Time, error) {
 		return c.FromInt(int64(v))
 	case size < 1e8:
 		return time.Time{}, ErrNotTime
-	case size < 1e11:
+	case size < 1e10:
 		return time.UnixMicro(int64(math.Round(v * 1e6))), nil
+	case size < 1e11 || size >= 1e13:
+		return time.Time{}, errUnit
 	}
 	return time.UnixMicro(int64(math.Round(v * 1e3))), nil
-}
-
-// atoi reads digits that a pattern has matched; an absent group is 0.
-func atoi(s string) int {
-	n, _ := strconv.Atoi(s)
-	return n
 }
 
 var days = regexp.MustCompile(`^(\d+(?:\.\d+)?)([dw])(.*)$`)
