@@ -13,7 +13,9 @@ import (
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
+	"github.com/goccy/go-yaml/token"
 
 	"github.com/ddcflow/ddcflow/internal/fault"
 )
@@ -78,7 +80,11 @@ func (r *reader) parse(text string) (n *node, err error) {
 		r.variables = append(r.variables, v)
 		return fmt.Sprintf("\ue000%d\ue001", len(r.variables)-1)
 	})
-	file, err := parser.ParseBytes([]byte(text), 0)
+	tokens := lexer.Tokenize(text)
+	if line := tooDeep(tokens); line > 0 {
+		return nil, &fault.Setting{Place: r.place(line), Err: fmt.Errorf("this is nested deeper than the limit of %d levels", maxDepth)}
+	}
+	file, err := parser.Parse(tokens, 0)
 	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil {
 		return nil, &fault.Setting{Place: r.place(syntax.GetToken().Position.Line), Err: fmt.Errorf(
 			"this is not valid YAML (%s); quote an expression that has a colon or a comma", syntax.GetMessage())}
@@ -95,6 +101,30 @@ func (r *reader) parse(text string) (n *node, err error) {
 		return r.convert(documents[0].Body)
 	}
 	return nil, &fault.Setting{Place: r.place(documents[1].Body.GetToken().Position.Line), Err: errors.New("a configuration is one YAML document")}
+}
+
+const maxDepth = 100
+
+// tooDeep returns the line at which the nesting passes maxDepth, or 0. The
+// parser's memory grows with the square of the depth.
+func tooDeep(tokens token.Tokens) int {
+	brackets, dashes := 0, 0
+	for _, t := range tokens {
+		switch t.Type {
+		case token.SequenceStartType, token.MappingStartType:
+			brackets++
+		case token.SequenceEndType, token.MappingEndType:
+			brackets = max(0, brackets-1)
+		case token.SequenceEntryType, token.MappingKeyType:
+			if dashes++; t.Prev == nil || t.Prev.Position.Line != t.Position.Line {
+				dashes = 1
+			}
+		}
+		if brackets+dashes > maxDepth {
+			return t.Position.Line
+		}
+	}
+	return 0
 }
 
 func (r *reader) expand(text string) (string, error) {
@@ -141,7 +171,7 @@ func (r *reader) convert(from ast.Node) (*node, error) {
 		if from.Start.Value == "!!str" {
 			return r.convert(from.Value)
 		}
-		err = errors.New("YAML tags are not supported; quote an expression that starts with !")
+		err = errors.New("YAML tags are not supported; quote an expression that starts with an exclamation mark")
 	case *ast.SequenceNode:
 		n.shape = list
 		for _, value := range from.Values {

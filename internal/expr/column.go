@@ -126,11 +126,11 @@ func (c Column) AsText() Column {
 
 // As converts c to a number or a time. Its error reads on from the column's name.
 func (c Column) As(kind Kind, clock scalar.Clock) (Column, error) {
-	switch {
-	case c.Kind == kind || c.Kind == Any:
+	switch c.Kind {
+	case kind, Any:
 		c.Kind = kind
 		return c, nil
-	case c.Kind == Time:
+	case Time:
 		return c, errors.New("is a time, not a number; periods_since turns it into one")
 	}
 	c = c.AsText()

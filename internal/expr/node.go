@@ -3,6 +3,7 @@
 package expr
 
 import (
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -122,6 +123,9 @@ var (
 func (n *Node) String() string {
 	switch n.op {
 	case opNumber:
+		if math.Abs(n.num) >= math.MaxInt64 { // in digits alone, it would be too large an integer
+			return strconv.FormatFloat(n.num, 'e', -1, 64)
+		}
 		return scalar.Format(n.num)
 	case opText:
 		return strconv.Quote(n.text)

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/file"
@@ -24,10 +25,19 @@ var functions = map[string][2]int{
 
 var synonyms = map[string]string{"and": "&&", "or": "||", "^": "**"}
 
+// Limits on an expression. A list after in repeats what is before it, for each item.
+const (
+	maxSource = 1 << 16
+	maxParts  = 50_000
+)
+
 // Parse reads an expression.
 func Parse(source string) (*Node, error) {
 	if strings.TrimSpace(source) == "" {
 		return nil, errors.New("the expression is empty")
+	}
+	if len(source) > maxSource {
+		return nil, fmt.Errorf("the expression is longer than the limit of %d characters", maxSource)
 	}
 	tree, err := parser.Parse(source)
 	if err != nil {
@@ -48,6 +58,9 @@ func convert(node ast.Node) (*Node, error) {
 	case *ast.BoolNode:
 		return number(truth(n.Value)), nil
 	case *ast.StringNode:
+		if !utf8.ValidString(n.Value) {
+			return nil, fmt.Errorf("%s is not valid UTF-8", fault.Quote(n.Value))
+		}
 		return &Node{op: opText, text: n.Value}, nil
 	case *ast.IdentifierNode, *ast.MemberNode:
 		if name, ok := dotted(n); ok {
@@ -83,7 +96,7 @@ func dotted(node ast.Node) (string, bool) {
 		return n.Value, true
 	case *ast.MemberNode:
 		parent, ok := dotted(n.Node)
-		if property, isText := n.Property.(*ast.StringNode); ok && isText {
+		if property, isText := n.Property.(*ast.StringNode); ok && isText && utf8.ValidString(property.Value) {
 			return parent + "." + property.Value, true
 		}
 	}
@@ -107,20 +120,32 @@ func convertBinary(n *ast.BinaryNode) (*Node, error) {
 		op = s
 	}
 	if list, ok := n.Right.(*ast.ArrayNode); ok && op == "in" {
-		either := number(0)
-		for _, item := range list.Nodes {
-			equal, err := convertAll("==", n.Left, item)
-			if err != nil {
-				return nil, err
-			}
-			either = apply("||", either, equal)
-		}
-		return either, nil
+		return convertIn(n.Left, list.Nodes)
 	}
 	if binary[op] == nil && comparisons[op] == nil && op != "??" {
 		return nil, fmt.Errorf("the operator %q is not supported", n.Operator)
 	}
 	return convertAll(op, n.Left, n.Right)
+}
+
+func convertIn(value ast.Node, items []ast.Node) (*Node, error) {
+	left, err := convert(value)
+	if err != nil {
+		return nil, err
+	}
+	parts := 0
+	if left.walk(func(*Node) { parts++ }); parts*len(items) > maxParts {
+		return nil, fmt.Errorf("the expression has more parts than the limit of %d", maxParts)
+	}
+	either := number(0)
+	for _, item := range items {
+		right, err := convert(item)
+		if err != nil {
+			return nil, err
+		}
+		either = apply("||", either, apply("==", left, right))
+	}
+	return either, nil
 }
 
 func convertCall(name string, args []ast.Node) (*Node, error) {
