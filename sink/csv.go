@@ -5,6 +5,7 @@ import (
 	"io"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
@@ -14,10 +15,11 @@ import (
 
 // inert puts an apostrophe before text that a spreadsheet would run as a formula.
 func inert(text string) string {
-	if start := strings.TrimLeft(text, " "); start == "" || !strings.ContainsAny(start[:1], "=+-@\t\r") {
+	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(text, " "))
+	if !strings.ContainsRune("=+-@\t\r\n＝＋－＠", first) {
 		return text
 	}
-	if _, isNumber := scalar.Number(text); isNumber {
+	if _, isNumber := scalar.Number(text); isNumber && first == '-' { // +49... would lose its sign
 		return text
 	}
 	return "'" + text
