@@ -48,6 +48,7 @@ type Config struct {
 // Source says where events come from. Run reads Kafka. The other functions take
 // the first that is set of Batches, Files, and the store that Run fills.
 type Source struct {
+	// Files holds files, folders and patterns, or - for standard input.
 	Files []string             `yaml:"files,path"`
 	Kafka *ingest.KafkaOptions `yaml:"kafka"`
 	// Batches passes every batch of a custom source to handle.
@@ -56,6 +57,14 @@ type Source struct {
 	// Missing lists the cells of a text file that mean no value. Nil means the
 	// usual spellings, except any that the configuration uses as a label.
 	Missing []string `yaml:"missing"`
+	// Delimiter is one character, tab or space. By default each file shows it.
+	Delimiter string `yaml:"delimiter"`
+	// Decimal is point or comma. By default each column of a text file shows it.
+	Decimal string `yaml:"decimal"`
+	// Encoding is that of text without a byte-order mark, such as windows-1250.
+	Encoding string `yaml:"encoding"`
+	// Deletes is skip or read: what to do with Debezium's deletes in files.
+	Deletes string `yaml:"deletes"`
 	// MaxRejected is the share of bad rows that files may have. The default is none.
 	MaxRejected float64 `yaml:"max_rejected"`
 }
@@ -184,5 +193,9 @@ func (c *Config) check() error {
 	case c.Sink.Kafka != nil && len(c.Sink.Kafka.Brokers) == 0 && c.Source.Kafka == nil:
 		return fault.At("sink.kafka.brokers", "list at least one broker")
 	}
-	return nil
+	return c.Source.fileOptions().Check()
+}
+
+func (s Source) fileOptions() ingest.FileOptions {
+	return ingest.FileOptions{Missing: s.Missing, Delimiter: s.Delimiter, Decimal: s.Decimal, Encoding: s.Encoding, Deletes: s.Deletes}
 }

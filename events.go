@@ -3,13 +3,16 @@ package ddcflow
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/ddcflow/ddcflow/features"
 	"github.com/ddcflow/ddcflow/ingest"
 	"github.com/ddcflow/ddcflow/internal/blob"
+	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/fileset"
 	"github.com/ddcflow/ddcflow/internal/store"
 	"github.com/ddcflow/ddcflow/sink"
 )
@@ -66,14 +69,61 @@ func storedEvents(view *store.View, storeID string) *events {
 	return e
 }
 
-var usualMissing = []string{"NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A", `\N`, "<NA>"}
+var usualMissing = []string{
+	"NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "#NA", "<NA>", "NaN", "nan", "NAN", "-nan", "NaT",
+	"null", "Null", "NULL", "(null)", "None", `\N`, "-", ".", "?",
+}
 
 func (p *pipeline) fileOptions(fields []string) ingest.FileOptions {
-	opts := ingest.FileOptions{Fields: fields, Missing: p.Source.Missing}
+	opts := p.Source.fileOptions()
+	opts.Fields, opts.Text = fields, []string{p.Panel.Agent, p.Panel.EventID}
 	if opts.Missing == nil {
 		opts.Missing = slices.DeleteFunc(slices.Clone(usualMissing), func(s string) bool { return slices.Contains(p.labels, s) })
 	}
+	for name, kind := range p.Panel.Types {
+		if kind == "text" {
+			opts.Text = append(opts.Text, name)
+		}
+	}
+	for _, c := range p.Panel.Columns {
+		if p.Panel.Types[c.Name] == "text" {
+			opts.Text = append(opts.Text, c.First, c.Last)
+		}
+	}
+	if len(p.Panel.Columns) == 0 {
+		opts.Names = p.columnNames()
+	}
 	return opts
+}
+
+// columnNames lists the columns that the configuration reads and does not define.
+func (p *pipeline) columnNames() []string {
+	names := slices.AppendSeq([]string{p.Panel.Agent, p.Panel.Time, p.Panel.EventID, p.Choice.Column}, maps.Keys(p.Panel.Types))
+	for _, v := range p.State {
+		names = append(names, v.Name)
+	}
+	sources := slices.Concat(p.panel.Numeric, p.Discretize.Controls, []string{p.Panel.Keep})
+	for _, d := range p.Panel.Derive {
+		sources = append(sources, d.Expression)
+	}
+	for _, source := range sources {
+		if n, err := expr.Parse(source); err == nil {
+			names = append(names, n.Names()...)
+		}
+	}
+	return slices.DeleteFunc(names, func(name string) bool {
+		return slices.ContainsFunc(p.Panel.Derive, func(d features.Derived) bool { return d.Name == name })
+	})
+}
+
+// warn keeps the first few of the warnings about files, of which there may be thousands.
+func (e *events) warn(warning string) {
+	const most = 10
+	if len(e.warnings) < most {
+		e.warnings = append(e.warnings, warning)
+	} else if len(e.warnings) == most {
+		e.warnings = append(e.warnings, "there are more warnings about files")
+	}
 }
 
 func (p *pipeline) readFiles(ctx context.Context) (*events, error) {
@@ -91,8 +141,10 @@ func (p *pipeline) readFiles(ctx context.Context) (*events, error) {
 	}
 	if p.Source.Batches != nil {
 		err = p.Source.Batches(ctx, add)
-	} else {
-		e.files, err = p.Source.Files, ingest.ReadFiles(ctx, p.Source.Files, p.fileOptions(folder.Fields()), add)
+	} else if e.files, err = fileset.Expand(p.Source.Files); err == nil {
+		opts := p.fileOptions(folder.Fields())
+		opts.Warn = e.warn
+		err = ingest.ReadFiles(ctx, e.files, opts, add)
 	}
 	if err != nil {
 		return nil, err

@@ -4,7 +4,6 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
@@ -94,11 +93,12 @@ func validCells(a arrow.Array) cells {
 			return math.NaN()
 		}}
 	case *array.Timestamp:
-		kind, layout := a.DataType().(*arrow.TimestampType), time.RFC3339Nano
-		if kind.TimeZone == "" {
-			layout = strings.TrimSuffix(layout, "Z07:00")
-		}
-		return cells{text: func(row int) string { return a.Value(row).ToTime(kind.Unit).Format(layout) }}
+		kind := a.DataType().(*arrow.TimestampType)
+		stamp := scalar.Stamp{Unit: kind.Unit.Multiplier(), Local: kind.TimeZone == ""}
+		return cells{text: func(row int) string {
+			var space [40]byte
+			return string(stamp.Append(space[:0], int64(a.Value(row))))
+		}}
 	}
 	return cells{text: a.ValueStr}
 }
@@ -107,10 +107,8 @@ func floatCells(at func(row int) float64) cells {
 	return cells{
 		number: func(row int) float64 { return at(row) + 0*at(row) }, // an infinity becomes NaN
 		text: func(row int) string {
-			if v := at(row); !math.IsNaN(v) {
-				return scalar.Format(v + 0)
-			}
-			return ""
+			var space [32]byte
+			return string(scalar.AppendFloat(space[:0], at(row), 64))
 		},
 	}
 }

@@ -10,12 +10,6 @@ import (
 	"github.com/ddcflow/ddcflow/internal/scalar"
 )
 
-// Limits that stop a wrong setting or a runaway producer from filling memory.
-const (
-	maxKeys   = 2_000  // distinct values under one by
-	maxFields = 10_000 // columns, where each field is one
-)
-
 // Folder accumulates events. It is not safe for concurrent use, and after an
 // error from Add or Merge it must be dropped.
 type Folder struct {
@@ -35,6 +29,7 @@ type Folder struct {
 	counted  []int64         // each agent's rows so far, where there is no time field
 	waiting  []*ingest.Batch // until a date shows whether the day comes first
 	progress Progress
+	values   int64    // that Add has folded
 	layout   []string // the last batch's fields
 	uniform  bool     // every batch has had just those, and came through Add
 
@@ -122,6 +117,7 @@ func (f *Folder) Add(b *ingest.Batch) ([]ingest.Rejected, error) {
 func (f *Folder) addRows(o *observer) ([]ingest.Rejected, error) {
 	rejected := slices.Clone(o.batch.Rejected)
 	times := make([]int64, 0, o.env.rows)
+	fromFile := o.env.rows > 0 && o.batch.Place(0).Topic == ""
 	var obs observation
 	for row := range o.env.rows {
 		if err := o.check(row, &obs); err != nil {
@@ -133,6 +129,11 @@ func (f *Folder) addRows(o *observer) ([]ingest.Rejected, error) {
 		}
 		times = append(times, obs.time)
 		f.take(&obs)
+		if f.values += int64(len(obs.entries)); fromFile {
+			if err := f.checkSparse(f.progress.Events + int64(len(times))); err != nil {
+				return nil, err
+			}
+		}
 	}
 	f.progress.advance(times)
 	slices.SortStableFunc(rejected, func(a, b ingest.Rejected) int { return int(a.Line + a.Offset - b.Line - b.Offset) })
@@ -207,9 +208,9 @@ func (f *Folder) slot(of *fold, key string) (int32, error) {
 	}
 	switch f.keyCounts[of.name]++; {
 	case f.keyCounts[of.name] > maxKeys:
-		return 0, fault.At("panel.columns."+of.name+".by", "%s has more than %d distinct values, and each would be a column", of.by, maxKeys)
+		return 0, fault.At("panel.columns."+of.name+".by", "%s has more distinct values than the limit of %d, and each would be a column", of.by, maxKeys)
 	case len(f.keyCounts) > maxFields:
-		return 0, fmt.Errorf("the events have more than %d distinct fields; name those you need under panel.columns", maxFields)
+		return 0, fmt.Errorf("the events have more distinct fields than the limit of %d; name those you need under panel.columns", maxFields)
 	}
 	key = f.labels.list[f.labels.id(key)] // a copy that outlives the batch
 	f.slotIDs[[2]string{of.name, key}] = int32(len(f.slots))

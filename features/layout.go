@@ -14,13 +14,6 @@ import (
 	"github.com/ddcflow/ddcflow/internal/scalar"
 )
 
-// Filling silent periods may make this many rows, and fillPerRow more for each
-// row that has an event.
-const (
-	fillAllowance = 20_000_000
-	fillPerRow    = 10
-)
-
 // ErrNoPeriod is wrapped by the error about events that are all in open periods.
 var ErrNoPeriod = errors.New("no period with an event has closed")
 
@@ -131,10 +124,13 @@ func (f *Folder) layOut(t *panel.Table, byAgent [][]int32, extend []bool, last i
 		if !fill {
 			total += len(rows)
 		} else if total += int(max(0, end(agent)-max(firstFilled, period(rows[0])))) + 1; total > fillAllowance+fillPerRow*len(f.rows.keys) {
-			return nil, fault.At("panel.period", "filling silent periods would make more than %d rows, as for agent %s from %s to %s; "+
+			return nil, fault.At("panel.period", "filling silent periods would make more rows than the limit of %d, as for agent %s from %s to %s; "+
 				"choose a longer period, or check those times", fillAllowance+fillPerRow*len(f.rows.keys),
 				fault.Quote(f.agentOf(rows[0])), t.PeriodName(period(rows[0])), t.PeriodName(end(agent)))
 		}
+	}
+	if err := f.checkCells(total, maxCells); err != nil {
+		return nil, err
 	}
 	t.Agents, t.Agent, t.Period = make([]string, len(byAgent)), make([]int32, 0, total), make([]int64, 0, total)
 	source := make([]int32, 0, total)

@@ -38,6 +38,7 @@ type observer struct {
 	agent, time, id cells
 	inputs          []input
 	found           []value // of the current row, by input
+	agentID         string  // of the current row
 }
 
 // input is one fold's view of a batch.
@@ -86,12 +87,15 @@ func (f *Folder) newObserver(b *ingest.Batch, fields map[string]cells, order []s
 // check reads a row's time and values, and returns why it is no event.
 func (o *observer) check(row int, obs *observation) (err error) {
 	p := o.plan
-	switch {
-	case o.agent.text(row) == "":
-		return fmt.Errorf("%s (panel.agent) is missing", p.Agent)
-	case p.EventID != "" && o.id.text(row) == "":
-		return fmt.Errorf("%s (panel.event_id) is missing", p.EventID)
-	case p.Time != "":
+	if o.agentID, err = identifier(o.agent, row, p.Agent, "panel.agent"); err != nil {
+		return err
+	}
+	if p.EventID != "" {
+		if obs.id, err = identifier(o.id, row, p.EventID, "panel.event_id"); err != nil {
+			return err
+		}
+	}
+	if p.Time != "" {
 		text := o.time.text(row)
 		if text == "" {
 			return fmt.Errorf("%s (panel.time) is missing", p.Time)
@@ -130,6 +134,8 @@ func (o *observer) readTime(text string, received time.Time, obs *observation) e
 	switch {
 	case err != nil:
 		return err
+	case scalar.LooksPacked(text):
+		return errors.New("may be YYYYMMDDhhmm or milliseconds in 1976; add the seconds, or write it in ISO 8601")
 	case t.Before(earliest) || t.After(latest):
 		return errors.New("is not between the years 1678 and 2261")
 	case received.Unix() > 0 && t.Sub(received) > futureLimit:
@@ -162,6 +168,8 @@ func (o *observer) read(in *input, row int) (value, error) {
 		v, err := expr.Read(text, expr.Number, o.clock)
 		if math.Abs(v) > largestAddend {
 			err = errors.New("is too large")
+		} else if err != nil {
+			err = notNumber(text)
 		}
 		return numberValue(v), err
 	case in.kind == expr.Time:
@@ -189,7 +197,7 @@ func (o *observer) readDate(in *input, text string) (value, error) {
 
 // complete fills in the rest of an observation that has passed check.
 func (o *observer) complete(row int, obs *observation) error {
-	obs.id, obs.agent, obs.entries = o.id.text(row), o.agents.id(o.agent.text(row)), obs.entries[:0]
+	obs.agent, obs.entries = o.agents.id(o.agentID), obs.entries[:0]
 	if o.plan.Time == "" {
 		count := at(&o.counted, obs.agent)
 		obs.time, obs.period = *count, *count

@@ -21,6 +21,9 @@ type Options struct {
 	Lateness time.Duration `yaml:"lateness"`
 	// Window is the number of periods to keep. Zero keeps all.
 	Window int `yaml:"window"`
+	// MaxCells is the most rows times columns. The default is a billion, and less
+	// for files that leave nearly all cells empty.
+	MaxCells int64 `yaml:"max_cells"`
 	// Columns are the folds. Without any, each event is one row of the panel
 	// and each of its fields a column.
 	Columns []Column `yaml:"columns"`

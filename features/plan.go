@@ -56,6 +56,8 @@ func (p *plan) readKeys() error {
 		return fault.At("panel.period", "needs panel.time")
 	case p.Time == "" && p.EventID != "":
 		return fault.At("panel.event_id", "needs panel.time")
+	case p.MaxCells < 0:
+		return fault.At("panel.max_cells", "cannot be negative")
 	case p.Window < 0:
 		return fault.At("panel.window", "is a number of periods, not %d", p.Window)
 	}

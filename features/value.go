@@ -44,13 +44,16 @@ func (n *names) id(s string) int32 {
 // 007 and the version 1.10 stay text until the whole column is known.
 func (n *names) read(text string) value {
 	const longestLabel = 8
-	if c := text[0]; c <= '9' && !scalar.IsCode(text) && (len(text) > longestLabel || plainNumeral(text)) {
+	if c := text[0]; c <= '9' && !scalar.IsCode(text) && (len(text) > longestLabel && measurement(text) || plainNumeral(text)) {
 		if v, ok := scalar.Number(text); ok {
 			return numberValue(v)
 		}
 	}
 	return textValue(n.id(text))
 }
+
+// measurement is false of numerals such as +4930123456 and 1234567e8, which may be ids.
+func measurement(s string) bool { return s[0] != '+' && strings.Contains(s, ".") }
 
 // plainNumeral reports whether a short numeral is written as scalar.Format would.
 func plainNumeral(s string) bool {

@@ -1,8 +1,11 @@
 package features
 
 import (
+	"encoding/base64"
+	"errors"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/fault"
@@ -51,6 +54,9 @@ func (e *eventEnv) Column(name string, want expr.Kind) (expr.Column, error) {
 			values[row] = math.NaN()
 		case want == expr.Number || want == expr.Time:
 			if values[row], err = expr.Read(text, want, e.clock); err != nil && e.faults[row] == nil {
+				if want == expr.Number {
+					err = notNumber(text)
+				}
 				e.faults[row] = badValue(name, text, err)
 			}
 		default:
@@ -61,6 +67,21 @@ func (e *eventEnv) Column(name string, want expr.Kind) (expr.Column, error) {
 		return expr.Column{Kind: want, Values: values}, nil
 	}
 	return expr.NewText(values, labels.list), nil
+}
+
+// notNumber names the likely cause, where the text shows one.
+func notNumber(text string) error {
+	_, base64Err := base64.StdEncoding.DecodeString(text)
+	_, withPoint := scalar.Number(strings.Replace(text, ",", ".", 1))
+	switch word := strings.ToLower(strings.TrimLeft(text, "+-")); {
+	case word == "inf" || word == "infinity":
+		return errors.New("is infinite")
+	case withPoint:
+		return fmt.Errorf("%w; a comma is read only in a text table's columns of numbers (source.decimal)", expr.ErrNotNumber)
+	case base64Err == nil && strings.HasSuffix(text, "="):
+		return fmt.Errorf("%w; for Debezium's decimals, send the schema too, or set decimal.handling.mode to string", expr.ErrNotNumber)
+	}
+	return expr.ErrNotNumber
 }
 
 // badValue completes an error that reads on from the quoted value.

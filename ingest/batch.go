@@ -45,6 +45,11 @@ func (m message) checksum() uint32 {
 	return max(1, sum^uint32(m.time.UnixMilli()))
 }
 
+// passed returns the position just after m.
+func (m message) passed() Position {
+	return Position{Offset: m.offset + 1, Witness: m.offset, Checksum: m.checksum()}
+}
+
 // message is a Kafka record.
 type message struct {
 	offset     int64
@@ -53,7 +58,7 @@ type message struct {
 }
 
 // Place is where an event was read: a file and a line, or a topic, a partition
-// and an offset. In Parquet, Line counts rows from 1.
+// and an offset. In Parquet and Arrow, Line counts rows from 1.
 type Place struct {
 	File      string `json:"file,omitempty"`
 	Line      int64  `json:"line,omitempty"`
@@ -89,7 +94,7 @@ type Rejected struct {
 	Value  []byte `json:"value,omitempty"` // of a Kafka record
 }
 
-func (r Rejected) Error() string { return r.Place.String() + ": " + r.Reason }
+func (r Rejected) Error() string { return r.String() + ": " + r.Reason }
 
 // Place returns where a row was read.
 func (b *Batch) Place(row int) Place {

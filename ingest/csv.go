@@ -1,155 +1,175 @@
 package ingest
 
 import (
+	"bufio"
 	"bytes"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"unicode/utf8"
 
-	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/memory"
-
+	"github.com/ddcflow/ddcflow/internal/delimited"
 	"github.com/ddcflow/ddcflow/internal/fault"
 )
 
-// delimiter picks the separator that gives the first rows the same number of
-// cells as the header, and among those the one that gives the most.
-func delimiter(head []byte) rune {
-	const sampleRows = 20
-	best, bestRows, bestCells := ',', 0, 0
-	for _, comma := range ",;\t|" {
-		reader := csv.NewReader(bytes.NewReader(head))
-		reader.Comma = comma
-		header, err := reader.Read()
-		if err != nil || len(header) < 2 {
+// csvTable turns a file's rows into the cells of its wanted columns.
+type csvTable struct {
+	*textTable
+	written []string // the header, as in the file
+	width   int      // of a row
+	missing map[string]bool
+	longest int                 // of the spellings of missing
+	numbers []delimited.Numbers // by column of the file
+	text    []bool              // by wanted column: it is never rewritten
+	cells   [][]byte
+	warned  bool
+}
+
+func (r *fileReader) readCSV(in *bufio.Reader) error {
+	head := peek(in, sniffSize)
+	if len(head) == sniffSize { // half a line would mislead
+		if end := bytes.LastIndexAny(head, "\r\n"); end > 0 {
+			head = head[:end]
+		}
+	}
+	head = bytes.Clone(head)
+	separator, _ := r.opts.separator()
+	layout := delimited.Sniff(head, separator, func(name string) bool { return r.spellings[looseName(name)] != nil })
+	rows := delimited.NewReader(in, layout.Separator)
+	rows.Skip(layout.Skip)
+	var t *csvTable
+	for {
+		row, line, err := rows.Read()
+		if err != nil {
+			bad, isBad := errors.AsType[*delimited.Error](err)
+			switch {
+			case isBad && (bad.Fatal || t == nil):
+				return Rejected{Place: Place{File: r.path, Line: bad.Line}, Reason: bad.Reason}
+			case isBad:
+				err = t.add(line, nil, errors.New(bad.Reason))
+			case !errors.Is(err, io.EOF):
+				return r.fail(err)
+			case t == nil:
+				return r.fail(errors.New("the file has no header"))
+			default:
+				return t.flush()
+			}
+		} else if t != nil {
+			err = t.addRow(row, line)
+		} else if t, err = r.newCSVTable(row, head, layout); err != nil {
+			return Rejected{Place: Place{File: r.path, Line: line}, Reason: err.Error()}
+		} else if layout.Titles > 0 {
+			r.warn("the header is on line %d, and the text above it was passed over", line)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (r *fileReader) newCSVTable(row []delimited.Cell, head []byte, layout delimited.Layout) (*csvTable, error) {
+	t := &csvTable{width: len(row), missing: map[string]bool{}, numbers: make([]delimited.Numbers, len(row))}
+	for _, cell := range row {
+		t.written = append(t.written, string(cell.Text))
+	}
+	h, err := r.newHeader(slices.Clone(t.written))
+	if err != nil {
+		return nil, err
+	}
+	t.textTable, t.cells = r.newTextTable(h), make([][]byte, len(h.names))
+	for _, name := range h.names {
+		t.text = append(t.text, slices.Contains(r.opts.Text, name))
+	}
+	for _, spelling := range r.opts.Missing {
+		t.missing[spelling], t.longest = true, max(t.longest, len(spelling))
+	}
+	t.sample(head, layout)
+	delimited.Settle(t.numbers, r.opts.mark(), layout.Separator)
+	return t, nil
+}
+
+// sample learns from the start of the file how numbers are written, and whether
+// a separator ends only the header, or every line but the header.
+func (t *csvTable) sample(head []byte, layout delimited.Layout) {
+	rows := delimited.NewReader(bytes.NewReader(head), layout.Separator)
+	rows.Skip(layout.Skip)
+	_, _, _ = rows.Read() // the header
+	widths := map[int]bool{}
+	for {
+		row, _, err := rows.Read()
+		if bad, ok := errors.AsType[*delimited.Error](err); ok && !bad.Fatal {
+			continue
+		} else if err != nil {
+			break
+		}
+		if t.isHeader(row) {
 			continue
 		}
-		rows := 1
-		for range sampleRows {
-			if _, err := reader.Read(); err == nil {
-				rows++
+		widths[len(row)] = true
+		for i, cell := range row[:min(len(row), t.width)] {
+			if len(cell.Text) > 0 && !t.isMissing(cell.Text) {
+				t.numbers[i].Sample(cell.Text)
 			}
 		}
-		if rows > bestRows || rows == bestRows && len(header) > bestCells {
-			best, bestRows, bestCells = comma, rows, len(header)
+	}
+	for width := range widths {
+		if unnamed := t.written[min(width, t.width):]; len(widths) == 1 && !slices.ContainsFunc(unnamed, func(s string) bool { return s != "" }) {
+			t.width = width
 		}
 	}
-	return best
-}
-
-// csvColumns collects the wanted cells of CSV rows.
-type csvColumns struct {
-	width    int // cells in the header
-	names    []string
-	cells    []int // the position in the row of each of names
-	builders []*array.StringBuilder
-	missing  []string
-	skipped  []string
-}
-
-func newCSVColumns(header []string, opts FileOptions) (*csvColumns, error) {
-	if len(header) > maxFields {
-		return nil, fmt.Errorf("the header has %d columns; the limit is %d", len(header), maxFields)
-	}
-	c, want := &csvColumns{width: len(header), missing: opts.Missing}, wanted(opts.Fields)
-	for i, name := range header {
-		switch name = strings.TrimSpace(name); {
-		case name == "": // pandas and R leave their row numbers unnamed
-		case !want(name):
-			c.skipped = append(c.skipped, name)
-		case !utf8.ValidString(name):
-			return nil, fmt.Errorf("the name of column %d %w", i+1, errEncoding)
-		case slices.Contains(c.names, name):
-			return nil, fmt.Errorf("the header has %s twice", fault.Quote(name))
-		default:
-			c.names, c.cells = append(c.names, name), append(c.cells, i)
-			c.builders = append(c.builders, array.NewStringBuilder(memory.DefaultAllocator))
+	for k, i := range t.indexes {
+		if t.text[k] { // ids and labels say nothing of the other columns' numbers
+			t.numbers[i] = delimited.Numbers{}
 		}
 	}
-	return c, nil
 }
 
-var errEncoding = errors.New("is not valid UTF-8; save the file as UTF-8")
+func (t *csvTable) isMissing(cell []byte) bool {
+	return len(cell) <= t.longest && t.missing[string(cell)]
+}
 
-func (c *csvColumns) add(row []string) error {
-	if len(row) != c.width {
-		return fmt.Errorf("the row has %d cells, but the header has %d", len(row), c.width)
+// isHeader finds the later headers of files that were joined end to end.
+func (t *csvTable) isHeader(row []delimited.Cell) bool {
+	return len(row) > 1 && slices.EqualFunc(row, t.written, func(c delimited.Cell, name string) bool { return string(c.Text) == name })
+}
+
+func (t *csvTable) addRow(row []delimited.Cell, line int64) error {
+	if t.isHeader(row) {
+		return nil
 	}
-	for k, i := range c.cells {
-		if !utf8.ValidString(row[i]) {
-			return fmt.Errorf("%s: %s %w", c.names[k], fault.Quote(row[i]), errEncoding)
+	err := t.convert(row)
+	if errors.Is(err, delimited.ErrUnsettled) {
+		return Rejected{Place: t.batch.source.at(line), Reason: err.Error()}
+	}
+	return t.add(line, t.cells, err)
+}
+
+func (t *csvTable) convert(row []delimited.Cell) (err error) {
+	if len(row) != t.width || !delimited.Blank(row[min(len(row), len(t.written)):]) {
+		return fmt.Errorf("the row has %d cells, but the header has %d", len(row), len(t.written))
+	}
+	for k, i := range t.indexes {
+		cell, numbers := row[i].Text, &t.numbers[i]
+		switch t.cells[k] = cell; {
+		case t.isMissing(cell):
+			// R quotes the text "NA", and not a missing value.
+			isBare := func(c delimited.Cell) bool { return !c.Quoted && len(c.Text) > 0 }
+			if !row[i].Quoted || !t.text[k] && !numbers.Text() || !slices.ContainsFunc(row, isBare) {
+				t.cells[k] = nil
+				if string(cell) == "None" && numbers.Text() && !t.warned {
+					t.warned = true
+					t.file.warn("%s: None was read as missing; if it is a label, set source.missing", t.names[k])
+				}
+			}
+		case !utf8.Valid(cell):
+			err = errEncoding
+		case !t.text[k]:
+			t.cells[k], err = numbers.Plain(cell)
 		}
-	}
-	for k, i := range c.cells {
-		if cell := strings.TrimSpace(row[i]); cell == "" || slices.Contains(c.missing, cell) {
-			c.builders[k].AppendNull()
-		} else {
-			c.builders[k].Append(cell)
+		if err != nil {
+			return fmt.Errorf("%s: %s %w", t.names[k], fault.Quote(string(cell)), err)
 		}
 	}
 	return nil
-}
-
-func (c *csvColumns) record(rows int) arrow.Record {
-	arrays := make([]arrow.Array, len(c.builders))
-	for k, b := range c.builders {
-		arrays[k] = b.NewArray()
-	}
-	return newRecord(c.names, arrays, rows)
-}
-
-func blank(row []string) bool {
-	return !slices.ContainsFunc(row, func(cell string) bool { return strings.TrimSpace(cell) != "" })
-}
-
-func (r *fileReader) readCSV(in io.Reader, head []byte) error {
-	reader := csv.NewReader(in)
-	reader.Comma, reader.ReuseRecord, reader.FieldsPerRecord = delimiter(head), true, -1
-	reader.TrimLeadingSpace = reader.Comma != '\t'
-	var columns *csvColumns
-	batch := r.newBatch()
-	flush := func() error {
-		full := batch
-		full.Record, full.Skipped, batch = columns.record(len(full.positions)), columns.skipped, r.newBatch()
-		return full.deliver(r.handle)
-	}
-	for {
-		row, err := reader.Read()
-		if syntax, ok := errors.AsType[*csv.ParseError](err); ok {
-			return Rejected{Place: batch.source.at(int64(syntax.StartLine)), Reason: syntax.Err.Error()}
-		}
-		switch {
-		case errors.Is(err, io.EOF) && columns == nil:
-			return r.fail(errors.New("the file has no header"))
-		case errors.Is(err, io.EOF):
-			return flush()
-		case err != nil:
-			return r.fail(err)
-		case blank(row):
-			continue
-		}
-		line, _ := reader.FieldPos(0)
-		place := batch.source.at(int64(line))
-		if columns == nil {
-			if columns, err = newCSVColumns(row, r.opts); err != nil {
-				return Rejected{Place: place, Reason: err.Error()}
-			}
-			continue
-		}
-		if err := columns.add(row); err != nil {
-			batch.Rejected = append(batch.Rejected, Rejected{Place: place, Reason: err.Error()})
-		} else {
-			batch.positions = append(batch.positions, place.Line)
-		}
-		if len(batch.positions)+len(batch.Rejected) == batchRows {
-			if err := flush(); err != nil {
-				return err
-			}
-		}
-	}
 }

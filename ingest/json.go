@@ -5,19 +5,24 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/apache/arrow/go/v15/arrow"
-	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/valyala/fastjson"
+
+	"github.com/ddcflow/ddcflow/internal/schema"
 )
 
-// maxFields bounds the columns of one batch, since a producer that writes ids
-// as keys would otherwise make a column for every event.
-const maxFields = 10_000
+// Limits on the fields of one event, since a producer that writes ids as keys
+// would otherwise make columns without end.
+const (
+	maxFields = 10_000
+	maxName   = 1000
+)
 
 // The names of unwanted fields only serve to correct a misspelt one, so few
 // rows are searched for them, and few and short ones kept.
@@ -26,20 +31,22 @@ const (
 	maxSkipped  = 100
 )
 
-var byteOrderMark = []byte("\xef\xbb\xbf")
+var errNotUTF8 = errors.New("is not valid UTF-8")
 
 // jsonDecoder collects JSON objects into text columns. It stages an object's
 // values and appends them only once all are good, so that a bad object leaves
 // no trace.
 type jsonDecoder struct {
-	all     bool // decode every field, not only those in fields
-	fields  map[string]*jsonField
-	parents map[string]bool // objects that hold a wanted field
-	parser  fastjson.Parser
+	all      bool // decode every field, not only those in fields
+	fields   map[string]*jsonField
+	parents  map[string]bool // objects that hold a wanted field
+	parser   fastjson.Parser
+	envelope envelope
 
 	skipped map[string]bool // unwanted fields in the batch's first rows
 
 	rows   int
+	size   int // bytes in the columns
 	serial int // counts objects, good or bad
 	path   []byte
 	text   []byte // the staged values, end to end
@@ -48,8 +55,9 @@ type jsonDecoder struct {
 }
 
 type jsonField struct {
-	builder *array.StringBuilder // nil until the field occurs in this batch
-	serial  int                  // the last object in which it occurred
+	textColumn
+	present bool // it occurs in this batch
+	serial  int  // the last object in which it occurred
 }
 
 type stagedValue struct {
@@ -57,7 +65,7 @@ type stagedValue struct {
 	end   int // in text
 }
 
-func newJSONDecoder(fields []string) *jsonDecoder {
+func newJSONDecoder(fields []string, deletes string) *jsonDecoder {
 	d := &jsonDecoder{all: len(fields) == 0, fields: map[string]*jsonField{}, parents: map[string]bool{}, skipped: map[string]bool{}}
 	for _, name := range fields {
 		d.fields[name] = &jsonField{}
@@ -67,61 +75,65 @@ func newJSONDecoder(fields []string) *jsonDecoder {
 			}
 		}
 	}
+	d.envelope = envelope{
+		deletes: deletes, keepConnect: d.parents["payload"], keepChange: d.parents["after"] || d.parents["before"],
+		showChange: d.parents[changeField],
+	}
 	return d
 }
 
-// add appends one row, or returns why data is no event.
-func (d *jsonDecoder) add(data []byte) error {
-	if len(data) == 0 {
-		return errors.New("the message is empty")
-	}
-	v, err := d.parser.ParseBytes(bytes.TrimPrefix(data, byteOrderMark))
+// add appends one row, or returns why data is no event. The fields of extra,
+// which may be nil, are added to the event's.
+func (d *jsonDecoder) add(data []byte, extra *fastjson.Object) error {
+	v, err := schema.ParseJSON(&d.parser, bytes.TrimPrefix(data, []byte(byteOrderMark)))
 	if err != nil {
-		return fmt.Errorf("not JSON: %s", syntaxError(err))
+		return err
 	}
-	if v.Type() != fastjson.TypeObject {
-		return fmt.Errorf("an event is a JSON object, but this is of type %s", v.Type())
+	event, change, err := d.envelope.open(v)
+	if err != nil {
+		return err
 	}
 	d.serial++
 	d.path, d.text, d.staged, d.err = d.path[:0], d.text[:0], d.staged[:0], nil
-	if v.GetObject().Visit(d.visit); d.err != nil {
+	event.Visit(d.visit)
+	if extra.Visit(d.visit); change != nil {
+		d.visit([]byte(changeField), change)
+	}
+	if d.err != nil {
 		return d.err
 	}
 	start := 0
 	for _, s := range d.staged {
-		if s.field.builder == nil {
-			s.field.builder = array.NewStringBuilder(memory.DefaultAllocator)
-		}
-		if b := s.field.builder; s.end > start {
-			b.AppendNulls(d.rows - b.Len())
-			b.BinaryBuilder.Append(d.text[start:s.end])
+		if s.field.present = true; s.end > start {
+			s.field.pad(d.rows)
+			s.field.add(d.text[start:s.end])
 		}
 		start = s.end
 	}
-	d.rows++
+	d.rows, d.size = d.rows+1, d.size+len(d.text)
 	return nil
 }
 
-// syntaxError keeps the innermost cause of a parser error, without the input
-// that the parser quotes.
-func syntaxError(err error) string {
-	text, _, _ := strings.Cut(err.Error(), "; unparsed tail")
-	text, _, _ = strings.Cut(text, `: "`)
-	if i := strings.LastIndex(text, ": "); i >= 0 {
-		return text[i+2:]
-	}
-	return text
+// full reports whether it is time to finish the batch.
+func (d *jsonDecoder) full() bool {
+	return d.size >= batchBytes || d.rows*len(d.fields) >= batchCells || d.all && len(d.fields) > maxFields
 }
 
 func (d *jsonDecoder) visit(key []byte, v *fastjson.Value) {
 	parent := len(d.path)
+	if d.err != nil || parent+len(key) > maxName && !d.all {
+		return
+	}
 	d.path = append(d.path, key...)
 	field := d.fields[string(d.path)]
 	switch {
-	case d.err != nil:
+	case len(d.path) > maxName:
+		d.err = fmt.Errorf("a field's name is longer than the limit of %d bytes", maxName)
 	case v.Type() == fastjson.TypeObject && (d.all || d.parents[string(d.path)] || field == nil && d.rows < sampledRows):
 		d.path = append(d.path, '.')
 		v.GetObject().Visit(d.visit)
+	case len(d.staged) == maxFields && d.all:
+		d.err = fmt.Errorf("the event has more fields than the limit of %d; name those you need under panel.columns", maxFields)
 	case field != nil || d.all:
 		if err := d.stage(field, v); err != nil {
 			d.err = fmt.Errorf("%s: %w", strings.ToValidUTF8(string(d.path), "?"), err)
@@ -134,8 +146,8 @@ func (d *jsonDecoder) visit(key []byte, v *fastjson.Value) {
 
 func (d *jsonDecoder) stage(field *jsonField, v *fastjson.Value) error {
 	if field == nil {
-		if len(d.fields) >= maxFields {
-			return fmt.Errorf("the events have more than %d distinct fields; name those you need under panel.columns", maxFields)
+		if !utf8.Valid(d.path) {
+			return errNotUTF8
 		}
 		field = &jsonField{}
 		d.fields[string(d.path)] = field
@@ -148,51 +160,73 @@ func (d *jsonDecoder) stage(field *jsonField, v *fastjson.Value) error {
 	switch kind := v.Type(); {
 	case kind == fastjson.TypeNull:
 	case kind == fastjson.TypeString:
-		d.text = append(d.text, bytes.TrimSpace(v.GetStringBytes())...)
+		if text := bytes.TrimSpace(v.GetStringBytes()); string(text) != "NaN" { // as Java writes it
+			d.text = append(d.text, text...)
+		}
 	case kind == fastjson.TypeNumber:
-		d.text = v.MarshalTo(d.text)
-		d.text = d.text[:start+numberLength(d.text[start:])]
+		d.text = plainNumber(v.MarshalTo(d.text), start)
 	case (kind == fastjson.TypeArray || kind == fastjson.TypeObject) && !d.all:
 		return fmt.Errorf("is an %s, not a single value", kind)
 	default:
 		d.text = v.MarshalTo(d.text)
 	}
-	if !utf8.Valid(d.text[start:]) || d.all && !utf8.Valid(d.path) {
-		return errors.New("is not valid UTF-8")
+	if !utf8.Valid(d.text[start:]) {
+		return errNotUTF8
 	}
 	d.staged = append(d.staged, stagedValue{field, len(d.text)})
 	return nil
 }
 
-// numberLength returns how much of a JSON number to keep: 42 of 42.0, so that
-// both name one agent, and nothing of the NaN that Python writes for missing.
-func numberLength(number []byte) int {
-	if bytes.EqualFold(number, []byte("nan")) {
-		return 0
+// plainNumber rewrites the number at the end of text. 42.0 and 4.2e1 become 42,
+// so that all name one agent, and Python's NaN becomes missing.
+func plainNumber(text []byte, start int) []byte {
+	number, point := text[start:], -1
+	for i, c := range number {
+		switch c {
+		case '.':
+			point = i
+		case 'e', 'E':
+			if v, err := strconv.ParseFloat(string(number), 64); err == nil && v == math.Trunc(v) && math.Abs(v) < 1<<53 {
+				return strconv.AppendInt(text[:start], int64(v), 10)
+			}
+			return text
+		case 'a', 'A':
+			return text[:start]
+		}
 	}
-	if point := bytes.IndexByte(number, '.'); point > 0 && len(bytes.TrimRight(number, "0")) == point+1 {
-		return point
+	if point > 0 && len(bytes.TrimRight(number, "0")) == point+1 {
+		return text[:start+point]
 	}
-	return len(number)
+	return text
 }
 
-// finish gives a batch the rows added since the last call, with columns in name order.
-func (d *jsonDecoder) finish(b *Batch) *Batch {
-	var names []string
-	var arrays []arrow.Array
-	for _, name := range slices.Sorted(maps.Keys(d.fields)) {
-		if b := d.fields[name].builder; b != nil {
-			b.AppendNulls(d.rows - b.Len())
-			names, arrays = append(names, name), append(arrays, b.NewArray())
-			b.Release()
-			d.fields[name].builder = nil
+// finish gives a batch the rows added since the last call, with columns in name
+// order. If columns is not nil, it gives the columns that a field becomes.
+func (d *jsonDecoder) finish(b *Batch, columns func(field string) []string) *Batch {
+	byName := map[string]arrow.Array{}
+	for name, field := range d.fields {
+		if !field.present {
+			continue
 		}
+		names, a := []string{name}, field.array(d.rows)
+		if field.present = false; columns != nil {
+			names = columns(name)
+		}
+		for _, name := range names {
+			a.Retain()
+			byName[name] = a
+		}
+		a.Release()
 	}
 	if d.all {
 		clear(d.fields)
 	}
+	names, arrays := slices.Sorted(maps.Keys(byName)), make([]arrow.Array, len(byName))
+	for i, name := range names {
+		arrays[i] = byName[name]
+	}
 	b.Record, b.Skipped = newRecord(names, arrays, d.rows), slices.Sorted(maps.Keys(d.skipped))
-	d.rows = 0
+	d.rows, d.size = 0, 0
 	clear(d.skipped)
 	return b
 }

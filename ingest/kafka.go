@@ -15,6 +15,7 @@ import (
 
 	"github.com/ddcflow/ddcflow/internal/broker"
 	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/schema"
 )
 
 const (
@@ -39,6 +40,14 @@ type KafkaOptions struct {
 	OnDataLoss string `yaml:"on_data_loss"`
 	TLS        *TLS   `yaml:"tls"`
 	SASL       *SASL  `yaml:"sasl"`
+
+	SchemaRegistry *SchemaRegistry `yaml:"schema_registry"`
+	// Fields says, for a topic or for "*", where a field comes from: another
+	// field, or $key, $integer_key, $timestamp, $topic or a field of $key or $change.
+	Fields map[string]map[string]string `yaml:"fields"`
+	// Deletes is skip or read: what to do with a row that Debezium reports as
+	// deleted. By default it is rejected.
+	Deletes string `yaml:"deletes"`
 }
 
 // TLS encrypts connections. Its zero value trusts the system's authorities.
@@ -73,6 +82,7 @@ type Kafka struct {
 	log       *slog.Logger
 	transport *kafka.Transport
 	client    *kafka.Client
+	registry  *schema.Registry // may be nil
 }
 
 // DialKafka connects to the brokers, and fails if none answers within a few
@@ -90,14 +100,15 @@ func DialKafka(ctx context.Context, opts KafkaOptions, log *slog.Logger) (*Kafka
 	opts.Brokers, opts.Topics = brokers, slices.Compact(slices.Sorted(slices.Values(opts.Topics)))
 	opts.CommitEvery = cmp.Or(opts.CommitEvery, 5*time.Second)
 	opts.SessionTimeout = cmp.Or(opts.SessionTimeout, 10*time.Second)
-	if err := fault.OneOf("source.kafka.on_data_loss", opts.OnDataLoss, "fail", "continue"); err != nil {
+	registry, err := opts.SchemaRegistry.client()
+	if err := cmp.Or(err, opts.checkDecoding(), fault.OneOf("source.kafka.on_data_loss", opts.OnDataLoss, "fail", "continue")); err != nil {
 		return nil, err
 	}
 	transport, err := broker.NewTransport("source.kafka", opts.Topics, (*broker.TLS)(opts.TLS), (*broker.SASL)(opts.SASL))
 	if err != nil {
 		return nil, err
 	}
-	k := &Kafka{opts: opts, log: cmp.Or(log, slog.New(slog.DiscardHandler)), transport: transport}
+	k := &Kafka{opts: opts, log: cmp.Or(log, slog.New(slog.DiscardHandler)), transport: transport, registry: registry}
 	k.client = &kafka.Client{Addr: kafka.TCP(brokers...), Transport: k.transport, Timeout: dialPatience}
 	err = retry(ctx, dialPatience, func() error {
 		_, err := k.client.Metadata(ctx, &kafka.MetadataRequest{Topics: opts.Topics})
@@ -111,7 +122,11 @@ func DialKafka(ctx context.Context, opts KafkaOptions, log *slog.Logger) (*Kafka
 }
 
 // Close releases the connections.
-func (k *Kafka) Close() { k.transport.CloseIdleConnections() }
+func (k *Kafka) Close() {
+	if k.transport.CloseIdleConnections(); k.registry != nil {
+		k.registry.Close()
+	}
+}
 
 // Ends returns, for every partition of the topics, the offset up to which a
 // read-committed consumer can read now.

@@ -1,10 +1,10 @@
 package ingest
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -17,16 +17,15 @@ const parquetMagic = "PAR1"
 func (r *fileReader) readParquet(in io.ReaderAt, size int64) error {
 	var file *parquet.File
 	var columns []*parquetColumn
+	var h header
 	err := guard(func() (err error) {
-		if file, err = parquet.OpenFile(in, size, parquet.SkipBloomFilters(true), parquet.SkipPageIndex(true)); err != nil {
+		if err = checkFooter(in, size); err == nil {
+			file, err = parquet.OpenFile(in, size, parquet.SkipBloomFilters(true), parquet.SkipPageIndex(true))
+		}
+		if err != nil {
 			return fmt.Errorf("the Parquet file is damaged or cut short: %w", err)
 		}
-		for _, path := range file.Schema().Columns() {
-			if name := strings.Join(path, "."); !wanted(r.opts.Fields)(name) {
-				r.skipped = append(r.skipped, name)
-			}
-		}
-		columns, err = parquetColumns(file.Schema(), r.opts.Fields)
+		h, columns, err = r.parquetColumns(file)
 		return err
 	})
 	if err != nil {
@@ -38,38 +37,52 @@ func (r *fileReader) readParquet(in io.ReaderAt, size int64) error {
 		}
 	}()
 	if file.NumRows() == 0 {
-		return r.readParquetRows(columns, 0, 0)
+		return r.readParquetRows(h, columns, 0, 0)
 	}
 	var done int64
 	for _, group := range file.RowGroups() {
 		for _, c := range columns {
-			c.open(group.ColumnChunks()[c.index])
+			if err := guard(func() error { return c.open(group) }); err != nil {
+				return r.fail(err)
+			}
 		}
 		for left := group.NumRows(); left > 0; {
-			rows := min(left, batchRows)
-			if err := r.readParquetRows(columns, done, int(rows)); err != nil {
+			rows := min(left, batchRows, batchCells/int64(len(columns)+1))
+			if err := r.readParquetRows(h, columns, done, int(rows)); err != nil {
 				return err
 			}
 			done, left = done+rows, left-rows
 		}
 	}
+	if done != file.NumRows() {
+		return r.fail(fmt.Errorf("the Parquet file is damaged: it claims %d rows and has %d", file.NumRows(), done))
+	}
 	return nil
 }
 
-func (r *fileReader) readParquetRows(columns []*parquetColumn, done int64, rows int) error {
+// checkFooter keeps the library from allocating whatever a damaged length asks for.
+func checkFooter(in io.ReaderAt, size int64) error {
+	var tail [8]byte
+	if _, err := in.ReadAt(tail[:], max(0, size-8)); err != nil || string(tail[4:]) != parquetMagic || int64(binary.LittleEndian.Uint32(tail[:])) > size {
+		return errors.New("it has no footer")
+	}
+	return nil
+}
+
+func (r *fileReader) readParquetRows(h header, columns []*parquetColumn, done int64, rows int) error {
 	batch := r.newBatch()
 	for i := range rows {
 		batch.positions = append(batch.positions, done+int64(i)+1)
 	}
-	names, arrays := make([]string, len(columns)), make([]arrow.Array, len(columns))
+	arrays := make([]arrow.Array, len(columns))
 	for k, c := range columns {
 		if err := guard(func() error { return c.read(rows) }); err != nil {
-			return r.fail(fmt.Errorf("row %d: %s: %w", done+int64(c.builder.Len())+1, c.name, err))
+			return r.fail(fmt.Errorf("row %d: %s: %w", done+int64(c.builder.Len())+1, h.names[k], err))
 		}
-		names[k], arrays[k] = c.name, c.builder.NewArray()
+		arrays[k] = c.builder.NewArray()
 	}
-	batch.Record, batch.Skipped = newRecord(names, arrays, rows), r.skipped
-	return batch.deliver(r.handle)
+	batch.Record, batch.Skipped = newRecord(h.names, arrays, rows), h.skipped
+	return r.deliver(batch)
 }
 
 // guard returns a panic as an error: the Parquet library panics on some damaged files.
@@ -82,31 +95,28 @@ func guard(f func() error) (err error) {
 	return f()
 }
 
-func parquetColumns(schema *parquet.Schema, fields []string) ([]*parquetColumn, error) {
-	var columns []*parquetColumn
-	want := wanted(fields)
-	for _, path := range schema.Columns() {
-		leaf, _ := schema.Lookup(path...)
-		name := strings.Join(path, ".")
-		if leaf.MaxRepetitionLevel > 0 {
-			holds := func(field string) bool { return strings.HasPrefix(name+".", field+".") }
-			if i := slices.IndexFunc(fields, holds); i >= 0 {
-				return nil, fmt.Errorf("%s: is a list or a map, not a single value", fields[i])
-			}
-			continue
-		}
-		if want(name) {
-			c := &parquetColumn{name: name, index: leaf.ColumnIndex}
-			c.builder, c.add = parquetConverter(leaf.Node.Type())
-			columns = append(columns, c)
+func (r *fileReader) parquetColumns(file *parquet.File) (header, []*parquetColumn, error) {
+	paths := file.Schema().Columns()
+	names, leaves := make([]string, len(paths)), make([]parquet.LeafColumn, len(paths))
+	for i, path := range paths[:min(len(paths), maxFields)] {
+		if leaves[i], _ = file.Schema().Lookup(path...); leaves[i].MaxRepetitionLevel == 0 {
+			names[i] = strings.Join(path, ".")
+		} else if err := r.checkList(strings.Join(path, ".")); err != nil {
+			return header{}, nil, err
 		}
 	}
-	return columns, nil
+	h, err := r.newHeader(names)
+	var columns []*parquetColumn
+	for _, i := range h.indexes {
+		c := &parquetColumn{index: leaves[i].ColumnIndex}
+		c.builder, c.add = parquetConverter(leaves[i].Node.Type())
+		columns = append(columns, c)
+	}
+	return h, columns, err
 }
 
 // parquetColumn reads one column of a row group, page by page.
 type parquetColumn struct {
-	name    string
 	index   int
 	builder array.Builder
 	add     converter
@@ -114,12 +124,13 @@ type parquetColumn struct {
 	pages  parquet.Pages
 	page   parquet.Page
 	values parquet.ValueReader
-	buffer [512]parquet.Value
+	buffer [128]parquet.Value
 }
 
-func (c *parquetColumn) open(chunk parquet.ColumnChunk) {
+func (c *parquetColumn) open(group parquet.RowGroup) error {
 	c.close()
-	c.pages = chunk.Pages()
+	c.pages = group.ColumnChunks()[c.index].Pages()
+	return nil
 }
 
 func (c *parquetColumn) close() {
@@ -150,8 +161,8 @@ func (c *parquetColumn) read(rows int) error {
 		for _, v := range c.buffer[:n] {
 			if v.IsNull() {
 				c.builder.AppendNull()
-			} else {
-				c.add(v)
+			} else if err := c.add(v); err != nil {
+				return err
 			}
 		}
 		if errors.Is(err, io.EOF) {

@@ -1,11 +1,10 @@
 package ingest
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"math/big"
-	"strconv"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/apache/arrow/go/v15/arrow"
@@ -14,16 +13,40 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/memory"
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/ddcflow/ddcflow/internal/scalar"
 )
 
-type converter = func(parquet.Value)
+type converter = func(parquet.Value) error
 
 // typed returns a builder, and a converter that appends what get returns.
 func typed[T any, B interface {
 	array.Builder
 	Append(T)
 }](b B, get func(parquet.Value) T) (array.Builder, converter) {
-	return b, func(v parquet.Value) { b.Append(get(v)) }
+	return b, func(v parquet.Value) error {
+		b.Append(get(v))
+		return nil
+	}
+}
+
+// textual is typed for values that become text.
+func textual(write func(dst []byte, v parquet.Value) ([]byte, error)) (array.Builder, converter) {
+	b := array.NewStringBuilder(memory.DefaultAllocator)
+	var text []byte
+	return b, func(v parquet.Value) (err error) {
+		text, err = write(text[:0], v)
+		switch text = bytes.TrimSpace(text); {
+		case err != nil:
+		case b.DataLen()+len(text) > maxWhole:
+			err = fmt.Errorf("the text of %d rows is larger than the limit of %d MiB", b.Len()+1, maxWhole>>20)
+		case len(text) == 0:
+			b.AppendNull()
+		default:
+			b.BinaryBuilder.Append(text)
+		}
+		return err
+	}
 }
 
 // parquetConverter maps a Parquet type to Arrow.
@@ -39,11 +62,17 @@ func parquetConverter(t parquet.Type) (array.Builder, converter) {
 	case *format.TimestampType:
 		return typed(array.NewTimestampBuilder(mem, timestampType(l)), func(v parquet.Value) arrow.Timestamp { return arrow.Timestamp(v.Int64()) })
 	case *format.DecimalType:
-		return typed(array.NewStringBuilder(mem), func(v parquet.Value) string { return decimal(v, int(l.Scale)) })
+		return textual(func(dst []byte, v parquet.Value) ([]byte, error) {
+			return scalar.AppendDecimal(dst, unscaled(v), int(l.Scale))
+		})
 	case *format.UUIDType:
-		return typed(array.NewStringBuilder(mem), func(v parquet.Value) string {
-			b := v.ByteArray()
-			return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
+		return textual(func(dst []byte, v parquet.Value) ([]byte, error) { return scalar.AppendUUID(dst, v.ByteArray()), nil })
+	case *format.StringType, *format.EnumType, *format.JsonType:
+		return textual(func(dst []byte, v parquet.Value) ([]byte, error) {
+			if !utf8.Valid(v.ByteArray()) {
+				return dst, errNotUTF8
+			}
+			return append(dst, v.ByteArray()...), nil
 		})
 	case *format.Float16Type:
 		return typed(array.NewFloat32Builder(mem), func(v parquet.Value) float32 { return float16.FromLEBytes(v.ByteArray()).Float32() })
@@ -68,12 +97,7 @@ func parquetConverter(t parquet.Type) (array.Builder, converter) {
 	case parquet.Double:
 		return typed(array.NewFloat64Builder(mem), parquet.Value.Double)
 	}
-	return typed(array.NewStringBuilder(mem), func(v parquet.Value) string {
-		if b := v.ByteArray(); !utf8.Valid(b) {
-			return fmt.Sprintf("%x", b) // a binary id stays distinct
-		}
-		return strings.TrimSpace(string(v.ByteArray()))
-	})
+	return textual(func(dst []byte, v parquet.Value) ([]byte, error) { return scalar.AppendBytes(dst, v.ByteArray()), nil })
 }
 
 func timestampType(l *format.TimestampType) *arrow.TimestampType {
@@ -98,30 +122,12 @@ func int96(v parquet.Value) arrow.Timestamp {
 	return arrow.Timestamp((day-unixEpoch)*microsPerDay + nanos/1000)
 }
 
-// decimal writes a decimal as text, which loses no digit.
-func decimal(v parquet.Value, scale int) string {
-	var digits string
+func unscaled(v parquet.Value) *big.Int {
 	switch v.Kind() {
 	case parquet.Int32:
-		digits = strconv.Itoa(int(v.Int32()))
+		return big.NewInt(int64(v.Int32()))
 	case parquet.Int64:
-		digits = strconv.FormatInt(v.Int64(), 10)
-	default: // big-endian two's complement
-		b := v.ByteArray()
-		n := new(big.Int).SetBytes(b)
-		if len(b) > 0 && b[0] >= 0x80 {
-			n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(b))))
-		}
-		digits = n.String()
+		return big.NewInt(v.Int64())
 	}
-	digits, negative := strings.CutPrefix(digits, "-")
-	if scale > 0 {
-		digits = strings.Repeat("0", max(0, scale+1-len(digits))) + digits
-		point := len(digits) - scale
-		digits = strings.TrimSuffix(digits[:point]+"."+strings.TrimRight(digits[point:], "0"), ".")
-	}
-	if negative {
-		return "-" + digits
-	}
-	return digits
+	return scalar.Unscaled(v.ByteArray())
 }

@@ -20,7 +20,7 @@ type partitionReader struct {
 	generation *kafka.Generation // nil outside the group
 
 	committer Committer
-	decoder   *jsonDecoder
+	decoder   *messageDecoder
 	next      Position
 	pending   bool // something was added since the last commit
 	buffered  int
@@ -31,7 +31,7 @@ func (r *partitionReader) open() (err error) {
 	if r.committer, err = r.Open(r.partition); err != nil {
 		return err
 	}
-	r.decoder = newJSONDecoder(r.Fields)
+	r.decoder = newMessageDecoder(r.opts, r.partition.Topic, r.Fields, r.registry)
 	return r.resume()
 }
 
@@ -81,25 +81,36 @@ func (r *partitionReader) advance(ctx context.Context, until int64) error {
 	if got.next == r.next.Offset {
 		return nil
 	}
-	end := r.next
-	if end.Offset = got.next; len(got.messages) > 0 {
-		last := got.messages[len(got.messages)-1]
-		end.Witness, end.Checksum = last.offset, last.checksum()
+	if err := r.decoder.prepare(ctx, got.messages); err != nil {
+		return fmt.Errorf("read %s: %w", r.partition, err)
 	}
+	end := r.next
+	if len(got.messages) > 0 {
+		end = got.messages[len(got.messages)-1].passed()
+	}
+	end.Offset = got.next
 	return r.add(&Batch{End: end}, got.messages)
 }
 
+// add splits the batch where it would grow too large.
 func (r *partitionReader) add(batch *Batch, messages []message) error {
-	batch.source, batch.messages = Place{Topic: r.partition.Topic, Partition: r.partition.ID}, messages[:0]
+	batch.source = Place{Topic: r.partition.Topic, Partition: r.partition.ID}
+	batch.positions, batch.messages = make([]int64, 0, len(messages)), make([]message, 0, len(messages))
 	for _, m := range messages {
 		r.buffered += len(m.value)
-		if err := r.decoder.add(m.value); err != nil {
-			batch.Rejected = append(batch.Rejected, m.reject(batch.source, err.Error()))
-		} else {
-			batch.positions, batch.messages = append(batch.positions, m.offset), append(batch.messages, m)
+		if r.decoder.add(batch, m); r.decoder.full() && m.offset+1 < batch.End.Offset {
+			part := *batch
+			*batch, part.End = Batch{End: part.End, source: part.source}, m.passed()
+			if err := r.deliver(&part); err != nil {
+				return err
+			}
 		}
 	}
-	if err := r.decoder.finish(batch).deliver(r.committer.Add); err != nil {
+	return r.deliver(batch)
+}
+
+func (r *partitionReader) deliver(batch *Batch) error {
+	if err := r.decoder.finish(batch, r.decoder.columns).deliver(r.committer.Add); err != nil {
 		r.pending = false // the committer's buffer may hold part of the batch
 		return permanent{err}
 	}
