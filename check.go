@@ -41,11 +41,11 @@ func Check(ctx context.Context, c *Config, log *slog.Logger) (*Findings, error) 
 
 type checker struct {
 	*pipeline
-	*Findings
+	found *Findings
 }
 
 func (c *checker) note(format string, args ...any) {
-	c.Notes = append(c.Notes, fmt.Sprintf(format, args...))
+	c.found.Notes = append(c.found.Notes, fmt.Sprintf(format, args...))
 }
 
 func (c *checker) run(ctx context.Context) error {
@@ -69,22 +69,22 @@ func (c *checker) run(ctx context.Context) error {
 	}
 	total := e.rejected + e.folder.Progress().Events
 	if c.note("%d events were read, and %d of them rejected", total, e.rejected); len(e.badRows) > 0 {
-		c.Warnings = append(c.Warnings, "the first rejected is "+e.badRows[0].Error())
+		c.found.Warnings = append(c.found.Warnings, "the first rejected is "+e.badRows[0].Error())
 	}
 	if total == 0 && len(c.Source.Files) == 0 {
-		c.Warnings = append(c.Warnings, "there are no events yet, so the columns could not be checked")
+		c.found.Warnings = append(c.found.Warnings, "there are no events yet, so the columns could not be checked")
 		return nil
 	}
 	table, err := e.folder.Panel(e.cutoff)
 	if err != nil {
 		return err
 	}
-	c.Findings.Panel, c.Warnings = table.Record(), append(c.Warnings, table.Warnings()...)
+	c.found.Panel, c.found.Warnings = table.Record(), append(c.found.Warnings, table.Warnings()...)
 	return c.checkModel(ctx, table)
 }
 
 func (c *checker) sampleKafka(ctx context.Context) (*events, error) {
-	if c.Config.Panel.Time == "" {
+	if c.Panel.Time == "" {
 		return nil, needsTime()
 	}
 	k, err := ingest.DialKafka(ctx, *c.Source.Kafka, c.log)
@@ -130,7 +130,7 @@ func (c *checker) checkModel(ctx context.Context, table *features.Panel) error {
 	c.note("%d decisions by %d agents can be fitted", s.Len(), s.Agents)
 	for a, n := range counts {
 		if c.note("%d of them are %s", n, s.Table.Actions[a]); n == 0 {
-			c.Warnings = append(c.Warnings, "no decision is "+s.Table.Actions[a])
+			c.found.Warnings = append(c.found.Warnings, "no decision is "+s.Table.Actions[a])
 		}
 	}
 	for _, reason := range slices.Sorted(maps.Keys(s.LeftOut)) {
@@ -144,13 +144,13 @@ func (c *checker) checkModel(ctx context.Context, table *features.Panel) error {
 			}
 		}
 	}
-	if c.Warnings = append(c.Warnings, s.Warnings...); len(c.Discretize.Controls) == 0 || c.Discretize.Method == "none" {
+	if c.found.Warnings = append(c.found.Warnings, s.Warnings...); len(c.Discretize.Controls) == 0 || c.Discretize.Method == "none" {
 		return nil
 	}
 	// A grid of one cell reads every control, and searches nothing.
 	_, report, err := discretize.Find(ctx, sample, discretize.Options{Method: "grid", Controls: c.Discretize.Controls, MaxSegments: 1}, nil)
 	if err == nil {
-		c.Warnings = append(c.Warnings, report.Warnings...)
+		c.found.Warnings = append(c.found.Warnings, report.Warnings...)
 	}
 	return err
 }

@@ -23,8 +23,8 @@ func browse(t *testing.T, name, url string) (dom string) {
 	if browser == "" {
 		t.Skip("set DDCFLOW_TEST_CHROMIUM to the browser")
 	}
-	for _, size := range []string{"1200,2200", "390,3600"} {
-		picture := filepath.Join(cmp.Or(os.Getenv("DDCFLOW_TEST_SCREENSHOTS"), t.TempDir()), fmt.Sprintf("%s-%s.png", name, size[:strings.Index(size, ",")]))
+	for device, size := range map[string]string{"desktop": "1200,2200", "phone": "390,3600"} {
+		picture := filepath.Join(cmp.Or(os.Getenv("DDCFLOW_TEST_SCREENSHOTS"), t.TempDir()), fmt.Sprintf("%s-%s.png", name, device))
 		cmd := exec.CommandContext(t.Context(), browser, "--headless", "--no-sandbox", "--disable-gpu", "--hide-scrollbars", "--user-data-dir="+t.TempDir(),
 			"--disable-background-networking", "--disable-component-update", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 			"--enable-logging=stderr", "--window-size="+size, "--screenshot="+picture, "--dump-dom", url)

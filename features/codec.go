@@ -134,7 +134,7 @@ func (v value) encode(w *wire.Writer) {
 	case v.isText():
 		w.Int(int64(v.textID())<<2 | tagText)
 	case x == math.Trunc(x) && math.Abs(x) < 1<<40:
-		w.Int(int64(x)<<2 | tagInteger)
+		w.Int(int64(x)<<2 + tagInteger)
 	default:
 		w.Int(tagFloat)
 		w.Word(math.Float64bits(x))

@@ -113,7 +113,7 @@ func (p *Panel) Record() arrow.Record {
 	for _, name := range t.Names {
 		c, shown := t.Columns[name].Take(rows), name
 		if name == "agent" || name == "period" {
-			isKey := name == "agent" && name == t.Keys[0] || name == "period" && name == t.Keys[1] && t.Calendar == nil
+			isKey := name == "agent" && t.Keys[0] == "agent" || name == "period" && t.Keys[1] == "period" && t.Calendar == nil
 			if shown = "input." + name; isKey {
 				continue
 			}

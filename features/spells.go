@@ -48,7 +48,7 @@ func (s *actionSet) markSpells(t *panel.Table, source []int32, h horizon) (going
 		switch {
 		case !t.InSpell[i]:
 			a = panel.NoAction
-		case a == panel.NoAction && !(h.short && t.Period[i] == h.newest):
+		case a == panel.NoAction && (!h.short || t.Period[i] != h.newest):
 			a = int16(s.fallback)
 		}
 		t.Action[i], going[agent] = a, t.InSpell[i] && (a == panel.NoAction || !s.terminal[a])

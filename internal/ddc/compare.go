@@ -29,7 +29,8 @@ func Compare(s *panel.Sample, first, second []float64) Comparison {
 	n := float64(max(c.Rows, 1))
 	c.Lead /= n
 	for g, sum := range sums {
-		c.StdError += math.Pow(sum-sizes[g]*c.Lead, 2)
+		gap := sum - sizes[g]*c.Lead
+		c.StdError += gap * gap
 	}
 	c.StdError = math.Sqrt(c.StdError) / n
 	return c
