@@ -71,10 +71,12 @@ def quantecon(table: Table) -> Iterator[Run]:
 
 def main() -> None:
     table: Table = json.load(sys.stdin)
-    for name, solver in [("mdpsolver", mdpsolver), ("QuantEcon", quantecon)]:
+    for name, solver in [("QuantEcon", quantecon), ("mdpsolver", mdpsolver)]:
         seconds, rewards = min(solver(table))
         distance = np.abs(np.add(rewards, table["values"])).max()
-        print(f"| {sys.argv[1]} | {name} | {seconds:.3f} | {distance:.0e} |")
+        print(
+            f"| {sys.argv[1]} | {name} | {seconds:.3f} | {distance:.0e} |", flush=True
+        )
 
 
 if __name__ == "__main__":
