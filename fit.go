@@ -66,6 +66,8 @@ type fitting struct {
 	answers  *pricing.Answers
 	model    *Model
 	manifest *Manifest
+
+	diagnosed bool // the contest of methods has made and diagnosed the result
 }
 
 // beginFit takes the fit's id before any event is read, so that a fitter that
@@ -85,6 +87,9 @@ func (p *pipeline) beginFit(ctx context.Context, opts FitOptions) (f *fitting, e
 		FormatVersion: formatVersion, FitID: sink.NewID(now, f.past.newestID), Name: p.Name, Created: now, Release: release.Version(),
 		Method: cmp.Or(p.Estimate.Method, "nfxp"), StdErrors: cmp.Or(p.Estimate.StdErrors, "cluster"), Discount: p.Estimate.Discount,
 		Reasons: []string{}, Warnings: []string{}, Seconds: f.watch.seconds,
+	}
+	if p.Estimate.Method == methodPQR {
+		f.manifest.StdErrors = cmp.Or(p.Estimate.StdErrors, "none")
 	}
 	f.manifest.Config, err = config.Encode(p.Config)
 	return f, err
@@ -147,6 +152,10 @@ func (f *fitting) buildSample(context.Context) (err error) {
 func (f *fitting) affordableShare(s *panel.Sample) float64 {
 	const perDecision, perInput = 250, 40 // bytes, and one more for each control
 	need := float64(s.Len()) * float64(perDecision+perInput*len(f.inputs)+len(s.Table.Names))
+	if f.clustersByQ() || f.Estimate.Method == methodPQR {
+		const perColumn = 32 // its values, and a few inputs of the networks
+		need += float64(s.Len()) * float64(perDecision+perColumn*len(s.Table.Names))
+	}
 	share := 1.0
 	for share*need > float64(cmp.Or(f.Refit.Memory, 8e9)) {
 		share *= 0.7071067811865476
@@ -163,25 +172,40 @@ func sampleAgents(s *panel.Sample, share float64) *panel.Sample {
 }
 
 func (f *fitting) findSegments(ctx context.Context) error {
-	segments, report, err := discretize.Find(ctx, f.sample, f.Discretize, f.past.rules)
-	if err != nil {
-		return err
+	if f.warn(f.anchorWarnings()...); f.Discretize.Method == methodAuto {
+		return f.contest(ctx)
 	}
-	f.segments, f.manifest.Partition, f.manifest.Segments = segments, *report, len(report.Segments)
-	f.warn(report.Warnings...)
-	return nil
-}
-
-func (f *fitting) estimate(ctx context.Context) (err error) {
-	f.result, err = estimate.Fit(ctx, f.sample, f.segments, f.Estimate, f.past.parameters)
+	segments, report, err := discretize.Find(ctx, f.sample, f.segmenting, f.past.rules)
+	if err == nil {
+		f.adopt(segments, report)
+	}
 	return err
 }
 
-func (f *fitting) diagnose(ctx context.Context) error {
-	err := f.result.Diagnose(ctx, f.Estimate, func(training *features.Sample) (*discretize.Segments, error) {
-		segments, _, err := discretize.Find(ctx, training, f.Discretize, f.past.rules)
+func (f *fitting) adopt(segments *discretize.Segments, report *discretize.Report) {
+	f.segments, f.manifest.Partition, f.manifest.Segments = segments, *report, len(report.Segments)
+	f.warn(report.Warnings...)
+}
+
+// finder returns the search for segments, to be made again on a part of the sample.
+func (f *fitting) finder(ctx context.Context, opts discretize.Options) func(*features.Sample) (*discretize.Segments, error) {
+	return func(training *features.Sample) (*discretize.Segments, error) {
+		segments, _, err := discretize.Find(ctx, training, opts, f.past.rules)
 		return segments, err
-	})
+	}
+}
+
+func (f *fitting) estimate(ctx context.Context) (err error) {
+	if !f.diagnosed {
+		f.result, err = estimate.Fit(ctx, f.sample, f.segments, f.estimating, f.past.parameters)
+	}
+	return err
+}
+
+func (f *fitting) diagnose(ctx context.Context) (err error) {
+	if !f.diagnosed {
+		err = f.result.Diagnose(ctx, f.estimating, f.finder(ctx, f.segmenting))
+	}
 	r, m := f.result, f.manifest
 	m.Converged, m.LogLikelihood, m.Parameters, m.Diagnostics = r.Converged, r.LogLikelihood, r.Parameters, r.Diagnostics
 	f.warn(r.Warnings...)

@@ -51,6 +51,16 @@ func (f *fitting) compareWithCurrent() (ddc.Comparison, bool) {
 	if err != nil {
 		return ddc.Comparison{}, false
 	}
-	c := ddc.Compare(fitted.Sample, fitted.HeldOut, p.LogLiks(t))
+	own := fitted.HeldOut
+	if fitted.Learned != nil && current.stored.Policy.Learned != nil {
+		// The current networks have seen most of these rows, and networks gain enough
+		// from that to hold every refit. So the new ones that have seen them compete.
+		seen, err := fitted.Policy(nil, nil).Predict(t, slices.Clone(fitted.Sample.Rows), fitted.Assignment.Partition)
+		if err != nil {
+			return ddc.Comparison{}, false
+		}
+		own = seen.LogLiks(t)
+	}
+	c := ddc.Compare(fitted.Sample, own, p.LogLiks(t))
 	return c, c.Rows > 0
 }

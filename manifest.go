@@ -55,6 +55,9 @@ type Manifest struct {
 	Segments    int                  `json:"segments"`
 	Partition   discretize.Report    `json:"partition"`
 	Diagnostics estimate.Diagnostics `json:"diagnostics"`
+	// Contest has the held-out log-likelihood of a decision under each method
+	// that discretize.method auto compared.
+	Contest map[string]float64 `json:"held_out_by_method,omitempty"`
 	// Previous is the fit that this one started from. Lead is this one's gain
 	// over it in held-out log-likelihood, for each decision.
 	Previous string   `json:"previous_fit_id,omitempty"`

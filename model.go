@@ -55,7 +55,7 @@ type Input struct {
 var inputKinds = map[string]expr.Kind{segment.Number: expr.Number, segment.Text: expr.Text, segment.Time: expr.Time}
 
 // expressions returns all that the model evaluates: the terms of utility, the
-// revenues, the state variables and the controls.
+// revenues, the state variables, those of a learned policy and the controls.
 func (s *storedModel) expressions() ([]*expr.Node, error) {
 	var sources []string
 	for _, term := range s.Policy.Utility.Terms {
@@ -65,7 +65,7 @@ func (s *storedModel) expressions() ([]*expr.Node, error) {
 	for _, axis := range s.Policy.State {
 		sources = append(sources, expr.Ref(axis.Name).String())
 	}
-	for _, control := range s.Partition.Controls {
+	for _, control := range s.variables() {
 		sources = append(sources, control.Expression)
 	}
 	nodes := make([]*expr.Node, len(sources))
@@ -76,6 +76,14 @@ func (s *storedModel) expressions() ([]*expr.Node, error) {
 		}
 	}
 	return nodes, nil
+}
+
+// variables returns what a learned policy reads, and then the controls.
+func (s *storedModel) variables() []segment.Control {
+	if s.Policy.Learned == nil {
+		return s.Partition.Controls
+	}
+	return slices.Concat(s.Policy.Learned.Variables, s.Partition.Controls)
 }
 
 func (f *fitting) newModel() (*Model, error) {

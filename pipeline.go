@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"slices"
 
+	"github.com/ddcflow/ddcflow/discretize"
+	"github.com/ddcflow/ddcflow/estimate"
 	"github.com/ddcflow/ddcflow/features"
 	"github.com/ddcflow/ddcflow/internal/expr"
 )
@@ -16,6 +18,10 @@ type pipeline struct {
 	inputs []string // of utility
 	panel  features.Options
 	labels []string // that the configuration compares data with
+
+	// These are their sections of Config, with what other sections say.
+	segmenting discretize.Options
+	estimating estimate.Options
 }
 
 func newPipeline(c *Config, log *slog.Logger) (*pipeline, error) {
@@ -28,8 +34,9 @@ func newPipeline(c *Config, log *slog.Logger) (*pipeline, error) {
 		actions, p.labels = append(actions, a.Name), slices.Concat(p.labels, []string{a.Name}, a.Values)
 	}
 	var err error
-	p.inputs, err = c.Estimate.Inputs(actions)
-	if err = cmp.Or(features.CheckState(c.State, c.Choice), c.Discretize.Check(), err, c.check()); err != nil {
+	p.handOnAnchor()
+	p.inputs, err = p.estimating.Inputs(actions)
+	if err = cmp.Or(features.CheckState(c.State, c.Choice), c.Discretize.Check(), err, c.checkLearning(actions), c.check()); err != nil {
 		return nil, err
 	}
 	numeric := slices.Concat(c.Panel.Numeric, p.inputs)

@@ -129,12 +129,17 @@ func Score(ctx context.Context, c *Config, log *slog.Logger) (arrow.Record, erro
 func (m *Model) scoreFrame(t *panel.Table, p *ddc.Prediction) *frame.Frame {
 	f, actions := t.KeyFrame(p.Rows), m.stored.Policy.Actions
 	f.Add("segment", frame.Ints(panel.Gather(m.stored.Partition.IDs, p.Segment)))
-	for a, action := range actions {
-		chances := make([]float64, len(p.Rows))
-		for i := range chances {
-			chances[i] = p.Chance[i*len(actions)+a]
+	byAction := func(prefix string, values []float64) {
+		for a, action := range actions {
+			column := make([]float64, len(p.Rows))
+			for i := range column {
+				column[i] = values[i*len(actions)+a]
+			}
+			f.Add(prefix+action, frame.Floats(column))
 		}
-		f.Add("p_"+action, frame.Floats(chances))
+	}
+	if byAction("p_", p.Chance); m.stored.Policy.Learned != nil {
+		byAction("reward_", p.Reward)
 	}
 	if len(m.stored.Policy.Revenue) > 0 {
 		f.Add("lifetime_value", frame.Floats(p.Value))

@@ -15,6 +15,7 @@ import (
 	"github.com/ddcflow/ddcflow/internal/fault"
 	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/scalar"
+	"github.com/ddcflow/ddcflow/internal/segment"
 )
 
 // Scored is what a model says of one row.
@@ -22,6 +23,7 @@ type Scored struct {
 	Segment       int
 	Probabilities []float64 // in the order of Actions
 	LifetimeValue float64   // NaN without pricing, or if a revenue is missing
+	Rewards       []float64 // in the order of Actions; nil unless the method is pqr
 }
 
 // Score applies the model to one row, which has a key for each of Inputs. A
@@ -45,6 +47,7 @@ type scorer struct {
 	*storedModel
 	row                      expr.Row
 	numbers, state, controls []expr.Formula // numbers are the terms and then the revenues
+	learned                  []expr.Formula // the variables of a learned policy
 	values                   []float64
 	levels                   []int32
 }
@@ -75,9 +78,11 @@ func (m *Model) newScorer() (*scorer, error) {
 			s.state[k] = s.row.As(f, expr.Text)
 		}
 	}
-	for k, f := range s.controls {
-		s.controls[k] = s.row.As(f, inputKinds[s.Partition.Controls[k].Kind])
+	for k, variable := range s.variables() {
+		s.controls[k] = s.row.As(s.controls[k], inputKinds[variable.Kind])
 	}
+	first := len(s.controls) - len(s.Partition.Controls)
+	s.learned, s.controls = s.controls[:first], s.controls[first:]
 	s.values, s.levels = make([]float64, count), make([]int32, len(s.state))
 	return s, nil
 }
@@ -108,11 +113,17 @@ func (s *scorer) score(row map[string]any) (Scored, error) {
 		}
 	}
 	seg := s.Partition.AssignOne(s.controls)
+	scored := Scored{Segment: s.Partition.IDs[seg], LifetimeValue: math.NaN()}
+	if s.Policy.Learned != nil {
+		estimates := s.Policy.Evaluate(segment.ReadOne(s.learned), 1, func(term, _ int) float64 { return s.values[term] })
+		scored.Probabilities, scored.Rewards = estimates.Chance, estimates.Reward
+	} else {
+		scored.Probabilities = make([]float64, len(s.Policy.Actions))
+		scored.LifetimeValue = s.Policy.Choose(scored.Probabilities, s.levels, seg, s.values, s.values[len(terms):])
+	}
 	if s.row.Err != nil {
 		return Scored{}, s.row.Err
 	}
-	scored := Scored{Segment: s.Partition.IDs[seg], Probabilities: make([]float64, len(s.Policy.Actions))}
-	scored.LifetimeValue = s.Policy.Choose(scored.Probabilities, s.levels, seg, s.values, s.values[len(terms):])
 	if slices.ContainsFunc(scored.Probabilities, math.IsNaN) {
 		return Scored{}, errors.New("the row's utility is too large to compute")
 	}

@@ -11,6 +11,9 @@ const (
 	// sameMeaning is the overlap, as a share of the union, at which a new
 	// segment is the old one.
 	sameMeaning = 0.9
+	// sameCluster is that overlap for clusters, whose borders run through dense
+	// data and move with every training. Above a half, no two can claim one id.
+	sameCluster = 0.6
 	// kinship is the share of either segment that makes one the other's heir.
 	kinship = 0.1
 )
@@ -41,8 +44,12 @@ func number(s *panel.Sample, now segment.Assignment, earlier *segment.Partition,
 		before[key[0]] += n
 		after[key[1]] += n
 	}
+	same := sameMeaning
+	if now.Clusters != nil && earlier != nil && earlier.Clusters != nil {
+		same = sameCluster
+	}
 	for key, n := range overlap {
-		if n >= sameMeaning*(before[key[0]]+after[key[1]]-n) {
+		if n >= same*(before[key[0]]+after[key[1]]-n) {
 			now.IDs[key[1]] = earlier.IDs[key[0]]
 		}
 	}
@@ -57,6 +64,9 @@ func number(s *panel.Sample, now segment.Assignment, earlier *segment.Partition,
 	}
 	related := func(old, seg int) bool {
 		n := overlap[[2]int32{int32(old), int32(seg)}]
+		if n > 0 && same == sameCluster && slices.Contains(now.IDs, earlier.IDs[old]) && slices.Contains(earlier.IDs, now.IDs[seg]) {
+			return earlier.IDs[old] == now.IDs[seg] // a border that moves between two lasting clusters is no split
+		}
 		return n > 0 && n >= kinship*min(before[int32(old)], after[int32(seg)])
 	}
 	for old, id := range earlier.IDs {

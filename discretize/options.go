@@ -12,15 +12,17 @@ import (
 
 // Options is the discretize section of the configuration.
 type Options struct {
-	// Method is tree, grid or none. The default is tree if there are controls.
+	// Method is tree, samq, grid or none. The default is tree if there are controls.
+	// The pipeline also takes auto, which compares models and so is beyond [Find].
 	Method string `yaml:"method"`
 	// Controls are columns, expressions, or either with * in a column's name.
 	Controls []string `yaml:"controls"`
 	// MaxSegments defaults to 32 for a tree and 16 for a grid. Left unset with
-	// the likelihood criterion, the size is cross-validated.
+	// the likelihood criterion, the size is cross-validated. For samq it is the
+	// number of clusters, which BIC chooses if it is unset.
 	MaxSegments int `yaml:"max_segments"`
 	// MinRows is the fewest decisions in a segment. The default is 30, or 1 with
-	// the likelihood criterion.
+	// the likelihood criterion, or with samq and MaxSegments.
 	MinRows int `yaml:"min_rows"`
 	// Criterion is evidence, the default, or likelihood, which is that of
 	// Barzegary and Yoganarasimhan. The settings below serve the latter.
@@ -33,12 +35,18 @@ type Options struct {
 	Folds int `yaml:"folds"`
 	// Smoothing is added to each count in validation. The default is 1e-5.
 	Smoothing float64 `yaml:"smoothing"`
+
+	// Network and Problem serve samq.
+	Network Network `yaml:"network"`
+	Problem Problem `yaml:"-"`
 }
 
 const (
 	methodNone = "none"
 	methodTree = "tree"
 	methodGrid = "grid"
+	methodSAmQ = "samq"
+	methodAuto = "auto"
 
 	criterionLikelihood = "likelihood"
 
@@ -65,7 +73,8 @@ func (o Options) Check() error {
 		return fault.At("discretize.smoothing", "is above 0")
 	}
 	return cmp.Or(
-		fault.OneOf("discretize.method", o.Method, methodTree, methodGrid, methodNone),
+		fault.OneOf("discretize.method", o.Method, methodTree, methodSAmQ, methodAuto, methodGrid, methodNone),
+		o.Network.Check("discretize.network"),
 		fault.OneOf("discretize.criterion", o.Criterion, "evidence", criterionLikelihood),
 	)
 }
@@ -85,17 +94,19 @@ func (o Options) maxSegments() int {
 }
 
 func (o Options) minRows() int {
-	if o.Criterion == criterionLikelihood {
+	if o.Criterion == criterionLikelihood || o.method() == methodSAmQ && o.MaxSegments > 0 {
 		return max(o.MinRows, 1)
 	}
 	return cmp.Or(o.MinRows, 30)
 }
 
-// digest changes with any setting under which an earlier tree is no fair start.
+// digest changes with any setting under which earlier segments are no fair start.
 // Controls are not among them: the tree stands while those it uses remain.
 func (o Options) digest() string {
-	text, _ := json.Marshal([]any{ // plain values
-		o.method(), o.maxSegments(), o.minRows(), o.Criterion == criterionLikelihood, o.LambdaRel, o.MinLift,
-	})
+	settings := []any{o.method(), o.maxSegments(), o.minRows(), o.Criterion == criterionLikelihood, o.LambdaRel, o.MinLift}
+	if o.method() == methodSAmQ {
+		settings = []any{o.method(), o.MaxSegments, o.minRows(), o.Network, o.Problem}
+	}
+	text, _ := json.Marshal(settings) // plain values
 	return fmt.Sprintf("%.8x", sha256.Sum256(text))
 }

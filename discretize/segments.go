@@ -11,6 +11,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/ddcflow/ddcflow/features"
+	"github.com/ddcflow/ddcflow/internal/expr"
+	"github.com/ddcflow/ddcflow/internal/fault"
 	"github.com/ddcflow/ddcflow/internal/frame"
 	"github.com/ddcflow/ddcflow/internal/opaque"
 	"github.com/ddcflow/ddcflow/internal/panel"
@@ -48,11 +50,14 @@ func (r *Rules) UnmarshalJSON(data []byte) error {
 
 // Report explains the segments.
 type Report struct {
+	Method   string    `json:"method"`
 	Segments []Segment `json:"segments"` // by id
 	// Importance is each control's share of the gain, largest first.
 	Importance []Importance `json:"importance"`
 	// LambdaRel is the weight that the likelihood criterion used.
 	LambdaRel *float64 `json:"lambda_rel,omitempty"`
+	// Aggregation is nil unless the method is samq.
+	Aggregation *Aggregation `json:"samq,omitempty"`
 	// Splits and Merges are the changes from the earlier rules. MovedShare is
 	// the share of agents whose latest decision they give another id.
 	Splits     []Change `json:"splits"`
@@ -77,17 +82,20 @@ type Importance struct {
 }
 
 // Find divides a sample into segments. If earlier is not nil, no id that it has
-// used is given to another segment, and a tree starts from its rules.
+// used is given to another segment, and the search starts from its rules.
 func Find(ctx context.Context, sample *features.Sample, opts Options, earlier *Rules) (*Segments, *Report, error) {
 	if err := opts.Check(); err != nil {
 		return nil, nil, err
+	}
+	if opts.Method == methodAuto {
+		return nil, nil, fault.At("discretize.method", "auto compares fitted models, which takes the whole pipeline; here choose tree or samq")
 	}
 	var before *segment.Partition
 	if earlier != nil {
 		before = opaque.Open(earlier)
 	}
 	s := opaque.Open(sample)
-	report := &Report{Importance: []Importance{}, Splits: []Change{}, Merges: []Change{}}
+	report := &Report{Method: opts.method(), Importance: []Importance{}, Splits: []Change{}, Merges: []Change{}}
 	found := segment.Assignment{Partition: segment.Whole(), Of: make([]int32, s.Len())}
 	if opts.method() != methodNone {
 		d, err := newDataset(s, opts)
@@ -99,12 +107,19 @@ func Find(ctx context.Context, sample *features.Sample, opts Options, earlier *R
 		}
 	}
 	found.Method, found.Settings, found.NextID = opts.method(), opts.digest(), 0
+	found.Offered = func() ([]*expr.Node, error) {
+		nodes, _, err := expand(s, opts.Controls)
+		return nodes, err
+	}
 	number(s, found, before, report)
 	report.describe(s, found)
 	return opaque.Seal[Segments](&found), report, nil
 }
 
 func (d *dataset) partition(ctx context.Context, opts Options, before *segment.Partition, report *Report) (segment.Assignment, error) {
+	if opts.method() == methodSAmQ {
+		return d.cluster(ctx, opts, before, report)
+	}
 	var root, earlier *node
 	if before != nil && before.Settings == opts.digest() {
 		earlier = d.adopt(before)

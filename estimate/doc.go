@@ -4,6 +4,7 @@
 // [Fit] maximises the likelihood of the choices by the nested fixed point
 // method (Rust, 1987), by nested pseudo-likelihood (Aguirregabiria and Mira,
 // 2002) or in two steps (Hotz and Miller, 1993), and gives standard errors and
-// diagnostics. The package does no I/O, and its results do not depend on the
-// number of cores.
+// diagnostics. With Deep PQR (Geng and others, 2020) it learns the rewards with
+// networks instead. The package does no I/O, and its results do not depend on
+// the number of cores.
 package estimate

@@ -11,7 +11,6 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/parallel"
 )
@@ -88,21 +87,32 @@ func (f *fit) guardFewClusters(clustered, hessian []float64) []float64 {
 // bootstrap refits on agents drawn with replacement, each with the segments it
 // has. The law of motion is estimated anew every time.
 func (f *fit) bootstrap(ctx context.Context) ([]float64, error) {
+	return f.resample(ctx, cmp.Or(f.opts.Replicates, 200), func(ctx context.Context, _ int, picks []int32) []float64 {
+		p, err := f.newProblem(f.Spec, f.Sample.Subset(picks), panel.Gather(f.segments.Of, picks))
+		if err != nil {
+			return nil
+		}
+		if a, err := f.estimator(ctx, p, f.Theta); err == nil && a.usable() {
+			return a.Theta
+		}
+		return nil
+	})
+}
+
+// resample returns the spread of θ over draws of the decisions, or nil if half
+// of them cannot be fitted. refit returns nil for such a draw.
+func (f *fit) resample(ctx context.Context, replicates int, refit func(ctx context.Context, b int, picks []int32) []float64) ([]float64, error) {
 	clusters := f.Sample.Clusters()
 	members := panel.Bucket(clusters, int(clusters[len(clusters)-1])+1)
-	draws := make([][]float64, cmp.Or(f.opts.Replicates, 200))
+	draws := make([][]float64, replicates)
 	err := parallel.Each(len(draws), func(b int) error {
 		random := rand.New(rand.NewPCG(f.opts.Seed, uint64(b)))
 		picks := make([]int32, 0, len(clusters))
 		for range members {
 			picks = append(picks, members[random.IntN(len(members))]...)
 		}
-		p, err := ddc.NewProblem(f.Spec, f.Sample.Subset(picks), panel.Gather(f.segments.Of, picks), f.Segments)
-		if err != nil {
-			return ctx.Err() // a draw that cannot be fitted is counted below
-		}
-		if a, err := f.estimator(ctx, p, f.Theta); err == nil && a.usable() {
-			draws[b] = a.Theta
+		if ctx.Err() == nil {
+			draws[b] = refit(ctx, b, picks)
 		}
 		return ctx.Err()
 	})

@@ -67,6 +67,9 @@ func Fit(ctx context.Context, sample *features.Sample, segments *discretize.Segm
 	if f.segments, err = assignmentOf(s, segments); err != nil {
 		return nil, err
 	}
+	if opts.Method == methodPQR {
+		return f.byPQR(ctx, spec, s)
+	}
 	if err := f.run(ctx, spec, s, start); err != nil {
 		return nil, err
 	}
@@ -74,24 +77,30 @@ func Fit(ctx context.Context, sample *features.Sample, segments *discretize.Segm
 }
 
 func (f *fit) run(ctx context.Context, spec ddc.Spec, s *panel.Sample, start []Parameter) error {
-	p, err := ddc.NewProblem(spec, s, f.segments.Of, len(f.segments.IDs))
+	p, err := f.newProblem(spec, s, f.segments.Of)
 	if err != nil {
 		return err
 	}
 	return f.search(ctx, p, start)
 }
 
-// search finds the estimate. A warm start that fails is followed by a cold one.
-func (f *fit) search(ctx context.Context, p *ddc.Problem, start []Parameter) (err error) {
+func (f *fit) label(p *ddc.Problem) {
 	f.labels = make([]Parameter, p.Size)
-	theta := make([]float64, p.Size)
 	for seg, places := range p.Places {
 		for j, k := range places {
 			if f.labels[k].Name = p.Parameters[j]; p.PerSegment[j] {
 				f.labels[k].Segment = new(f.segments.IDs[seg])
 			}
-			theta[k] = startingValue(f.labels[k], start)
 		}
+	}
+}
+
+// search finds the estimate. A warm start that fails is followed by a cold one.
+func (f *fit) search(ctx context.Context, p *ddc.Problem, start []Parameter) (err error) {
+	f.label(p)
+	theta := make([]float64, p.Size)
+	for k, label := range f.labels {
+		theta[k] = startingValue(label, start)
 	}
 	f.ascent, err = f.estimator(ctx, p, theta)
 	if floats.Norm(theta, 1) > 0 && (err != nil || !f.usable()) {
@@ -124,6 +133,9 @@ func (f *fit) result(ctx context.Context) (*Result, error) {
 	}
 	var errs []float64
 	if inverse != nil {
+		if f.segments.Clusters != nil {
+			r.Diagnostics.Concavity = orNull(1 / largestEigenvalue(inverse) / float64(f.Sample.Len()))
+		}
 		if errs, err = f.stdErrors(ctx, inverse); err != nil {
 			return nil, err
 		}
@@ -136,6 +148,14 @@ func (f *fit) result(ctx context.Context) (*Result, error) {
 	r.Problems, r.Warnings = f.Problems, f.Warnings
 	r.Model = opaque.Seal[Model](&ddc.Fitted{Point: f.Point, Assignment: f.segments, Influence: f.influence})
 	return r, nil
+}
+
+func largestEigenvalue(m *mat.SymDense) float64 {
+	var e mat.EigenSym
+	if !e.Factorize(m, false) {
+		return math.NaN()
+	}
+	return floats.Max(e.Values(nil))
 }
 
 func (f *fit) parameters(errs []float64, unknown []int) []Parameter {

@@ -3,6 +3,7 @@ package estimate
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/opaque"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/pqr"
 )
 
 // Diagnose adds the diagnostics that take further fits: the likelihood of
@@ -26,6 +28,9 @@ func (r *Result) Diagnose(ctx context.Context, opts Options, segments func(*feat
 	}
 	m := opaque.Open(r.Model)
 	d := diagnosis{Result: r, fitted: m, opts: opts}
+	if m.Learned != nil {
+		return d.holdOutPQR(ctx)
+	}
 	if err := d.holdOut(ctx, segments); err != nil {
 		return err
 	}
@@ -63,7 +68,9 @@ func (d *diagnosis) holdOut(ctx context.Context, find func(*features.Sample) (*d
 	segments := m.Assignment
 	if segments.Of = panel.Gather(segments.Of, picks); find != nil && len(segments.IDs) > 1 {
 		found, err := find(opaque.Seal[features.Sample](training))
-		if err != nil {
+		if errors.Is(err, pqr.ErrTooFew) {
+			return nil
+		} else if err != nil {
 			return err
 		}
 		segments = *opaque.Open(found)

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/ddcflow/ddcflow/discretize"
 	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/fault"
@@ -12,7 +13,7 @@ import (
 
 // Options is the estimate section of the configuration.
 type Options struct {
-	// Method is nfxp, the default, npl or ccp.
+	// Method is nfxp, the default, npl, ccp or pqr.
 	Method string `yaml:"method"`
 	// Discount is the weight of the next period, from 0 up to 1.
 	Discount   float64  `yaml:"discount,required"`
@@ -21,15 +22,28 @@ type Options struct {
 	PerSegment []string `yaml:"per_segment"`
 	// Utility has an expression for each action, linear in the parameters.
 	Utility map[string]string `yaml:"utility"`
-	// StdErrors is cluster, the default, bhhh, hessian or bootstrap.
+	// StdErrors is cluster, the default, bhhh, hessian or bootstrap. With pqr it is
+	// bootstrap or, by default, there are none.
 	StdErrors string `yaml:"std_errors"`
-	// Replicates is the size of the bootstrap. The default is 200.
+	// Replicates is the size of the bootstrap. The default is 200, or 50 with pqr.
 	Replicates int `yaml:"replicates"`
 	// Seed fixes every random draw.
 	Seed uint64 `yaml:"seed"`
 	// Diagnostics is full, the default, or basic, which leaves out those that
 	// take further fits.
 	Diagnostics string `yaml:"diagnostics"`
+
+	// The rest serves pqr, which needs no Parameters, and then no Utility but the
+	// anchor's. Its networks read the state, the inputs of utility, and all the
+	// controls that the segments were sought among.
+
+	// Anchor is the action whose utility is known. The pipeline takes it from choice.
+	Anchor string `yaml:"-"`
+	// Temperature is the scale of the shocks, and so of the rewards. The default is 1.
+	Temperature float64 `yaml:"temperature"`
+	// MeanReward is the known mean reward of the choices made. It selects the temperature.
+	MeanReward *float64           `yaml:"mean_reward"`
+	Network    discretize.Network `yaml:"network"`
 }
 
 // Inputs checks the options against the actions, and returns the expressions
@@ -43,7 +57,7 @@ func (o Options) check() error {
 	switch {
 	case !(o.Discount >= 0 && o.Discount < 1):
 		return fault.At("estimate.discount", "is from 0 up to, but not including, 1")
-	case len(o.Parameters) == 0:
+	case len(o.Parameters) == 0 && o.Method != methodPQR:
 		return fault.At("estimate.parameters", "list at least one parameter")
 	case o.Replicates < 0 || o.Replicates == 1:
 		return fault.At("estimate.replicates", "is 2 or more")
@@ -59,9 +73,10 @@ func (o Options) check() error {
 		}
 	}
 	return cmp.Or(
-		fault.OneOf("estimate.method", o.Method, slices.Sorted(maps.Keys(estimators))...),
+		fault.OneOf("estimate.method", o.Method, append(slices.Sorted(maps.Keys(estimators)), methodPQR)...),
 		fault.OneOf("estimate.std_errors", o.StdErrors, "cluster", "bhhh", "hessian", "bootstrap"),
 		fault.OneOf("estimate.diagnostics", o.Diagnostics, "full", "basic"),
+		o.checkPQR(),
 	)
 }
 
@@ -77,7 +92,9 @@ func (o Options) spec(actions []string) (ddc.Spec, error) {
 	}
 	for a, name := range actions {
 		source, ok := o.Utility[name]
-		if !ok {
+		if !ok && len(o.Parameters) == 0 {
+			continue
+		} else if !ok {
 			return spec, fault.At("estimate.utility", "the action %q has no utility; write 0 if it has none", name)
 		}
 		terms, err := o.terms(a, source)
@@ -91,6 +108,9 @@ func (o Options) spec(actions []string) (ddc.Spec, error) {
 			return spec, fault.At("estimate.parameters", "%q is in no action's utility", name)
 		}
 		spec.PerSegment = append(spec.PerSegment, slices.Contains(o.PerSegment, name))
+	}
+	if o.Method == methodPQR {
+		return spec, o.checkAnchor(spec, actions)
 	}
 	return spec, nil
 }

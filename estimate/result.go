@@ -82,6 +82,10 @@ type Diagnostics struct {
 	Persistence map[string]float64 `json:"persistence"`
 	Calibration []Calibration      `json:"calibration"`
 	Coarse      *Coarse            `json:"coarse,omitempty"` // nil unless a variable is coarsened
+	// Concavity is the least eigenvalue of minus the Hessian for each decision,
+	// unscaled. It is set on SAmQ's segments, whose bound on the error divides by it.
+	Concavity *float64  `json:"concavity,omitempty"`
+	PQR       *Learning `json:"pqr,omitempty"`
 
 	// These are set by [Result.Diagnose].
 	HeldOut  *HeldOut      `json:"held_out,omitempty"`

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/pqr"
 	"github.com/ddcflow/ddcflow/internal/segment"
 )
 
@@ -25,6 +26,9 @@ type Fitted struct {
 	// HeldOut has the log-likelihood of each row of the table under a fit without
 	// its agent, or NaN. It is nil until the fit has been diagnosed.
 	HeldOut []float64
+	// Learned is nil unless the method is PQR. The point then has no law of motion
+	// and no values: only the cells that have rows, and the policy in them.
+	Learned *Learned
 }
 
 // Policy predicts choices without the data that it was fitted on. It is stored
@@ -44,6 +48,9 @@ type Policy struct {
 	// of later periods by cell and action. Both are empty without pricing.
 	Revenue []string  `json:"revenue,omitempty"`
 	Worth   []float64 `json:"worth,omitempty"`
+
+	// Learned, if set, takes the place of Theta, Cells and Future.
+	Learned *Learned `json:"learned,omitempty"`
 
 	space        Space
 	coefficients [][]float64
@@ -72,6 +79,43 @@ func (pt *Point) Policy(revenue []string, worth []float64) *Policy {
 	return m
 }
 
+// Learned is the networks of a PQR fit, which stand in for a solved model.
+type Learned struct {
+	Variables []segment.Control `json:"variables"`
+	Model     *pqr.Model        `json:"model"`
+}
+
+func (l *Learned) check(actions int) error {
+	if l.Model == nil || len(l.Model.Terminal) != actions {
+		return errors.New("the policy is damaged")
+	}
+	return l.Model.Check(len(l.Variables))
+}
+
+// Evaluate applies a learned policy to some rows, given the columns of its
+// variables and the value of each term of utility in each row.
+func (m *Policy) Evaluate(variables []expr.Column, rows int, value func(term, row int) float64) pqr.Estimates {
+	known := make([]float64, rows)
+	for t, term := range m.Utility.Terms {
+		for row := 0; row < rows && term.Action == m.Learned.Model.Anchor; row++ {
+			known[row] += value(t, row)
+		}
+	}
+	return m.Learned.Model.Apply(variables, known)
+}
+
+// Policy returns what the fit predicts. worth may be nil.
+func (f *Fitted) Policy(revenue []string, worth []float64) *Policy {
+	if f.Learned == nil {
+		return f.Point.Policy(revenue, worth)
+	}
+	t := f.Sample.Table
+	return &Policy{
+		Actions: t.Actions, Terminal: t.Terminal, Discount: f.Discount, State: f.Sample.Axes,
+		Utility: f.Utility, Segments: f.Segments, Learned: f.Learned,
+	}
+}
+
 // CellsInOrder returns the cells sorted by code.
 func (p *Problem) CellsInOrder() []int32 {
 	cells := panel.Where(len(p.Codes), func(int) bool { return true })
@@ -82,18 +126,12 @@ func (p *Problem) CellsInOrder() []int32 {
 // Prepare checks a policy that was read from a file, and readies it for use.
 func (m *Policy) Prepare() error {
 	u, actions := &m.Utility, len(m.Actions)
-	damaged := actions < 2 || m.Segments < 1 || m.Segments > len(m.Cells) || len(u.PerSegment) != len(u.Parameters) ||
-		!slices.IsSorted(m.Cells) || m.Cells[0] < 0 || len(m.Future) != len(m.Cells)*actions ||
-		len(m.Revenue) > 0 && (len(m.Revenue) != actions || len(m.Worth) != len(m.Future)) ||
+	damaged := actions < 2 || m.Segments < 1 || len(u.PerSegment) != len(u.Parameters) ||
 		slices.ContainsFunc(m.State, func(a panel.Axis) bool { return a.Size() < 1 || a.Size() > math.MaxInt32 }) ||
 		slices.ContainsFunc(u.Terms, func(t Term) bool {
 			return t.Action < 0 || t.Action >= actions || t.Parameter < Known || t.Parameter >= len(u.Parameters)
 		})
-	if !damaged {
-		_, size := u.Layout(m.Segments)
-		damaged = size != len(m.Theta)
-	}
-	if damaged {
+	if damaged || m.Learned == nil && !m.hasWholeSolution() || m.Learned != nil && len(m.Revenue) > 0 {
 		return errors.New("the policy is damaged")
 	}
 	for _, source := range append(u.Inputs(), m.Revenue...) {
@@ -101,11 +139,23 @@ func (m *Policy) Prepare() error {
 			return err
 		}
 	}
+	if m.Learned != nil {
+		return m.Learned.check(actions)
+	}
 	space, err := NewSpace(m.State, m.Segments)
 	if err == nil {
 		m.index(space)
 	}
 	return err
+}
+
+func (m *Policy) hasWholeSolution() bool {
+	if m.Segments > len(m.Cells) || !slices.IsSorted(m.Cells) || m.Cells[0] < 0 || len(m.Future) != len(m.Cells)*len(m.Actions) ||
+		len(m.Revenue) > 0 && (len(m.Revenue) != len(m.Actions) || len(m.Worth) != len(m.Future)) {
+		return false
+	}
+	_, size := m.Utility.Layout(m.Segments)
+	return size == len(m.Theta)
 }
 
 func (m *Policy) index(space Space) {
@@ -164,6 +214,7 @@ type Prediction struct {
 	Rows    []int32 // those that have all that the policy needs
 	Segment []int32
 	Chance  []float64 // by row and action
+	Reward  []float64 // likewise; nil unless the policy is learned
 	Value   []float64
 	LeftOut map[string]int
 }
@@ -207,6 +258,15 @@ func (m *Policy) Predict(t *panel.Table, rows []int32, partition *segment.Partit
 	if out.Segment, err = partition.Assign(&panel.View{Table: t, Rows: out.Rows}); err != nil {
 		return nil, err
 	}
+	if m.Learned != nil {
+		variables, err := segment.Read(m.Learned.Variables, &panel.View{Table: t, Rows: out.Rows})
+		if err != nil {
+			return nil, err
+		}
+		estimates := m.Evaluate(variables, n, func(term, i int) float64 { return columns[term][out.Rows[i]] })
+		out.Chance, out.Reward, out.Value = estimates.Chance, estimates.Reward, slices.Repeat([]float64{math.NaN()}, n)
+		return out, nil
+	}
 	state, values := make([]int32, len(levels)), make([]float64, len(columns))
 	for i, row := range out.Rows {
 		for k := range state {
@@ -226,6 +286,9 @@ func (p *Prediction) Pick(places []int32) *Prediction {
 	for _, i := range places {
 		actions := len(p.Chance) / len(p.Rows)
 		picked.Chance = append(picked.Chance, p.Chance[int(i)*actions:][:actions]...)
+		if p.Reward != nil {
+			picked.Reward = append(picked.Reward, p.Reward[int(i)*actions:][:actions]...)
+		}
 	}
 	return picked
 }

@@ -3,6 +3,7 @@
 package kmeans
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -31,6 +32,16 @@ func (p Points) Pick(places []int32) Points {
 		picked.Values = append(picked.Values, p.At(int(i))...)
 	}
 	return picked
+}
+
+// Sorted returns the points in order of the sum of their coordinates.
+func (p Points) Sorted() Points {
+	order := make([]int32, p.Len())
+	for i := range order {
+		order[i] = int32(i)
+	}
+	slices.SortStableFunc(order, func(a, b int32) int { return cmp.Compare(floats.Sum(p.At(int(a))), floats.Sum(p.At(int(b)))) })
+	return p.Pick(order)
 }
 
 func squaredDistance(a, b []float64) (sum float64) {
@@ -106,7 +117,7 @@ func (p Points) Cluster(random *rand.Rand, k int, start Points) Points {
 func (p Points) seed(random *rand.Rand, k int, start Points) Points {
 	const draws, alike = 3, 1e-18
 	centres := Points{p.Dimension, slices.Clone(start.Values)}
-	if centres.Len() == 0 {
+	if len(centres.Values) == 0 {
 		centres.Values = slices.Clone(p.At(random.IntN(p.Len())))
 	}
 	gaps, running, trial, best := make([]float64, p.Len()), make([]float64, p.Len()), make([]float64, p.Len()), make([]float64, p.Len())

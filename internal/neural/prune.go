@@ -4,31 +4,31 @@ import (
 	"context"
 	"math"
 
-	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/parallel"
 )
 
-// Prune cuts off each group of inputs that gains less than the log of the number
-// of examples, in log-likelihood, and trains the rest again. Inputs that are weak
-// alone may be strong together, so the result stands only if held-out examples
-// do not object.
+// Prune cuts off each group of inputs that does not clearly help to predict the
+// held-out examples, and trains the rest again. Inputs that are weak alone may be
+// strong together, so the result stands only if it predicts nearly as well.
 func Prune(ctx context.Context, t *Task, opts Options, e Ensemble, groups [][]int) (Ensemble, error) {
-	const mostExamples = 50_000
-	examples := thin(panel.Where(len(t.Examples), func(int) bool { return true }), mostExamples)
+	held := make([][]int32, len(e))
+	for m := range e {
+		_, held[m] = t.split(m)
+	}
 	misfits := make([]float64, len(groups)+1) // the last is with every group
 	parallel.Ranges(len(misfits), 1, func(g, _ int) {
 		reduced := e
 		if g < len(groups) {
 			reduced = e.without(groups[g])
 		}
-		for _, n := range reduced {
-			misfits[g] += t.misfit(n.scaled(1/t.unit()), examples) / float64(len(e))
+		for m, n := range reduced {
+			misfits[g] += t.misfit(n.scaled(1/t.unit()), held[m])
 		}
 	})
 	var cut []int
-	price := math.Log(float64(len(t.Examples)))
+	whole, price := misfits[len(groups)], math.Log(float64(len(t.Examples)))/2 // BIC's, for a parameter
 	for g, inputs := range groups {
-		if gain := (misfits[g] - misfits[len(groups)]) * float64(len(t.Examples)) / float64(len(examples)); gain < price {
+		if misfits[g]-whole < price {
 			cut = append(cut, inputs...)
 		}
 	}
@@ -36,11 +36,7 @@ func Prune(ctx context.Context, t *Task, opts Options, e Ensemble, groups [][]in
 		return e, ctx.Err()
 	}
 	pruned, _, misfit, err := train(ctx, t, opts, e, cut)
-	for m, n := range e {
-		_, held := t.split(m)
-		misfit -= t.misfit(n.scaled(1/t.unit()), held)
-	}
-	if misfit > price {
+	if misfit-whole > 2*price {
 		return e, err
 	}
 	return pruned, err

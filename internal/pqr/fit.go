@@ -16,31 +16,9 @@ import (
 	"github.com/ddcflow/ddcflow/internal/panel"
 )
 
-// Goal says how many of the three steps to take.
-type Goal int
-
-// The goals.
-const (
-	PolicyOnly Goal = iota
-	UpToQ
-	UpToReward
-)
-
 // worthChanging is the held-out log-likelihood that a network must gain to
 // replace that of an earlier fit.
 const worthChanging = 5
-
-// Spec says what to learn. Zero values are defaults.
-type Spec struct {
-	Goal        Goal
-	Anchor      string
-	Discount    float64
-	Temperature float64  // the default is 1
-	MeanReward  *float64 // of the choices made; if set, it selects the temperature
-	Clip        float64  // the default is 1e-4
-	Iterations  int      // at most, for the anchor's Q; the default is 200
-	Network     neural.Options
-}
 
 // Data is a sample as the networks see it.
 type Data struct {
@@ -112,17 +90,6 @@ func Fit(ctx context.Context, d Data, spec Spec, earlier *Model) (*Model, Report
 		err = l.selectTemperature(*spec.MeanReward)
 	}
 	return l.Model, l.Report, err
-}
-
-// FindAnchor returns the number of the anchor among the actions.
-func FindAnchor(name string, actions []string) (int, error) {
-	if name == "" {
-		return 0, fault.At("choice.anchor", "samq, auto and pqr need an anchor: name the action whose reward is known, such as one that ends the spell")
-	}
-	if anchor := slices.Index(actions, name); anchor >= 0 {
-		return anchor, nil
-	}
-	return 0, &fault.Setting{Key: "choice.anchor", Err: fault.Unknown("action", name, actions)}
 }
 
 // moves lists the transitions. An agent who stayed may lack a next row in the
@@ -209,9 +176,9 @@ func (l *learner) learnPolicy(ctx context.Context) error {
 		derivative[a]--
 		return total - scores[a]
 	}
-	nets, gain, err := neural.Train(ctx, t, l.spec.Network, l.Policy)
+	nets, gain, err := neural.Train(ctx, t, l.spec.options(), l.Policy)
 	if err == nil && (len(l.Policy) == 0 || gain > worthChanging) {
-		l.Policy, err = neural.Prune(ctx, t, l.spec.Network, nets, l.Encoder.Groups())
+		l.Policy, err = neural.Prune(ctx, t, l.spec.options(), nets, l.Encoder.Groups())
 	}
 	return err
 }

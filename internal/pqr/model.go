@@ -52,6 +52,9 @@ func (m *Model) Check(columns int) error {
 	return nil
 }
 
+// Inherits reports whether a fit has kept the policy of the one it started from.
+func (m *Model) Inherits(earlier *Model) bool { return slices.Equal(m.Policy, earlier.Policy) }
+
 // Reads reports whether Q depends on an input.
 func (m *Model) Reads(input int) bool {
 	return m.Policy.Reads(input) || m.Surprise.After.Nets.Reads(input) || m.Payoff.After.Nets.Reads(input)

@@ -40,8 +40,8 @@ func (r *networks) learn(ctx context.Context, targets []float64) (bool, error) {
 	if r.inherit {
 		worthwhile = worthChanging
 	}
-	r.spec.Network.Seed++
-	nets, gain, err := neural.Train(ctx, r.task(targets), r.spec.Network, r.nets)
+	r.spec.Seed++
+	nets, gain, err := neural.Train(ctx, r.task(targets), r.spec.options(), r.nets)
 	if gain > worthwhile {
 		r.nets, r.inherit = nets, false
 	}
@@ -50,7 +50,7 @@ func (r *networks) learn(ctx context.Context, targets []float64) (bool, error) {
 
 func (r *networks) finish(ctx context.Context, targets []float64) (err error) {
 	if len(r.nets) > 0 && !r.inherit {
-		r.nets, err = neural.Prune(ctx, r.task(targets), r.spec.Network, r.nets, r.Encoder.Groups())
+		r.nets, err = neural.Prune(ctx, r.task(targets), r.spec.options(), r.nets, r.Encoder.Groups())
 	}
 	return err
 }

@@ -4,7 +4,6 @@ package segment
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 
@@ -14,8 +13,9 @@ import (
 // Partition gives every possible row a segment, numbered by its place in IDs.
 type Partition struct {
 	Method   string    `json:"method"`
-	Controls []Control `json:"controls"` // only those in use
+	Controls []Control `json:"controls"` // of a tree, only those in use
 	Tree     *Node     `json:"tree,omitempty"`
+	Clusters *Clusters `json:"clusters,omitempty"` // in place of a tree
 	IDs      []int     `json:"ids"`
 	NextID   int       `json:"next_id"`  // lower ids have been used
 	Settings string    `json:"settings"` // a digest of the options that it was found under
@@ -113,6 +113,9 @@ func Whole() *Partition {
 
 // Check fails on a stored partition that could not be applied.
 func (p *Partition) Check() error {
+	if p.Clusters != nil {
+		return p.Clusters.check(len(p.Controls), len(p.IDs))
+	}
 	var valid func(n *Node) bool
 	valid = func(n *Node) bool {
 		switch {
@@ -131,12 +134,12 @@ func (p *Partition) Check() error {
 
 // Assign returns the segment of each row of env.
 func (p *Partition) Assign(env expr.Env) ([]int32, error) {
-	columns := make([]expr.Column, len(p.Controls))
-	for k, control := range p.Controls {
-		var err error
-		if columns[k], err = control.Read(env); err != nil {
-			return nil, fmt.Errorf("the control %s: %w", control.Expression, err)
-		}
+	columns, err := Read(p.Controls, env)
+	if err != nil {
+		return nil, err
+	}
+	if p.Clusters != nil {
+		return p.Clusters.assign(columns, env.Len()), nil
 	}
 	segments, rows := make([]int32, env.Len()), make([]int32, env.Len())
 	for i := range rows {
@@ -162,6 +165,9 @@ func (p *Partition) Assign(env expr.Env) ([]int32, error) {
 
 // AssignOne is Assign for one row, given a formula of each control's kind.
 func (p *Partition) AssignOne(controls []expr.Formula) int32 {
+	if p.Clusters != nil {
+		return p.Clusters.assign(ReadOne(controls), 1)[0]
+	}
 	n := p.Tree
 	for n.Test != nil {
 		var passes bool
@@ -201,4 +207,6 @@ func Split(rows []int32, passes func(row int32) bool) (no, yes []int32) {
 type Assignment struct {
 	*Partition
 	Of []int32
+	// Offered returns every control of the options, used or not. It may be nil.
+	Offered func() ([]*expr.Node, error)
 }

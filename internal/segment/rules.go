@@ -178,8 +178,18 @@ func (p *Partition) write(segment int, d *dialect) string {
 	return strings.Join(alternatives, d.or)
 }
 
-// Rule describes a segment in the language of expressions.
-func (p *Partition) Rule(segment int) string { return p.write(segment, &plain) }
+// Rule describes a segment: a tree's in the language of expressions, and a cluster in words.
+func (p *Partition) Rule(segment int) string {
+	if p.Clusters != nil {
+		return p.Clusters.Descriptions[segment]
+	}
+	return p.write(segment, &plain)
+}
 
-// SQL returns a predicate that is true of just the rows in a segment.
-func (p *Partition) SQL(segment int) string { return p.write(segment, &sql) }
+// SQL returns a predicate that is true of just the rows in a segment. A cluster has none.
+func (p *Partition) SQL(segment int) string {
+	if p.Clusters != nil {
+		return ""
+	}
+	return p.write(segment, &sql)
+}

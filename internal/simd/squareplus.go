@@ -2,6 +2,9 @@ package simd
 
 import "math"
 
+// bend is the square of the width over which Squareplus turns.
+const bend = 1
+
 // Squareplus replaces each x by (x + √(x²+1))/2, a smooth max(x, 0). It sets
 // slopes to the derivatives, unless slopes is nil. len(x) comes from Columns.
 func Squareplus(x, slopes []float64) {
@@ -15,7 +18,7 @@ func Squareplus(x, slopes []float64) {
 
 func squareplusPlain(x, slopes []float64) {
 	for i, v := range x {
-		root := math.Sqrt(float64(v*v) + 1)
+		root := math.Sqrt(float64(v*v) + bend)
 		if x[i] = (v + root) / 2; slopes != nil {
 			slopes[i] = x[i] / root
 		}

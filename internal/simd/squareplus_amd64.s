@@ -2,13 +2,13 @@
 
 #include "textflag.h"
 
-// func squareplusAVX(x, slopes *float64, size int, one, half float64)
+// func squareplusAVX(x, slopes *float64, size int, offset, half float64)
 // size is in bytes, and a multiple of 32.
 TEXT ·squareplusAVX(SB), NOSPLIT, $0-40
 	MOVQ         x+0(FP), SI
 	MOVQ         slopes+8(FP), DI
 	MOVQ         size+16(FP), CX
-	VBROADCASTSD one+24(FP), Y2
+	VBROADCASTSD offset+24(FP), Y2
 	VBROADCASTSD half+32(FP), Y3
 	XORQ         AX, AX
 
