@@ -71,7 +71,8 @@ func (p *pipeline) buildPanel(ctx context.Context, cutoff features.Cutoff) (*fea
 		return nil, err
 	}
 	for _, r := range e.badRows {
-		p.log.Warn("a bad row was passed over", "place", r.Place.String(), "reason", r.Reason)
+		place := r.Place
+		p.log.Warn("a bad row was passed over", "place", place.String(), "reason", r.Reason)
 	}
 	t := opaque.Open(table)
 	for _, warning := range slices.Concat(e.warnings, t.Warnings, slices.Sorted(maps.Values(t.Mixed))) {

@@ -79,11 +79,16 @@ func number(s *panel.Sample, now segment.Assignment, earlier *segment.Partition,
 			report.Merges = append(report.Merges, Change{slices.Sorted(slices.Values(panel.Gather(earlier.IDs, sources))), []int{id}})
 		}
 	}
+	report.MovedShare = movedShare(s, panel.Gather(earlier.IDs, was), panel.Gather(now.IDs, now.Of))
+}
+
+// movedShare is that of the agents whose latest decision has changed its id.
+func movedShare(s *panel.Sample, was, now []int) float64 {
 	moved := 0
 	for row, agent := range s.Agent {
-		if last := row+1 == s.Len() || s.Agent[row+1] != agent; last && earlier.IDs[was[row]] != now.IDs[now.Of[row]] {
+		if last := row+1 == s.Len() || s.Agent[row+1] != agent; last && was[row] != now[row] {
 			moved++
 		}
 	}
-	report.MovedShare = float64(moved) / float64(s.Agents)
+	return float64(moved) / float64(s.Agents)
 }

@@ -61,7 +61,7 @@ func (d *dataset) cluster(ctx context.Context, opts Options, before *segment.Par
 	q.measure(of, report.Aggregation)
 	report.Importance = q.importance()
 	q.Descriptions = q.describe(of, report.Importance)
-	report.Warnings = append(d.warnings, d.leaks()...)
+	report.Warnings = slices.Concat(d.warnings, d.leaks())
 	p := &segment.Partition{Controls: q.own, Clusters: q.Clusters, IDs: make([]int, q.Centres.Len())}
 	return segment.Assignment{Partition: p, Of: of}, ctx.Err()
 }

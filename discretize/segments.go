@@ -150,7 +150,7 @@ func (d *dataset) partition(ctx context.Context, opts Options, before *segment.P
 		}
 	}
 	slices.SortStableFunc(report.Importance, func(a, b Importance) int { return cmp.Compare(b.Share, a.Share) })
-	report.Warnings = append(d.warnings, d.leaks()...)
+	report.Warnings = slices.Concat(d.warnings, d.leaks())
 	return segment.Assignment{Partition: p, Of: root.assign(d.Len())}, ctx.Err()
 }
 

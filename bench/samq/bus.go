@@ -57,35 +57,53 @@ func repeat(run func(seed int, t *tally) error) (study.Series, error) {
 	})
 }
 
-func compareMethods() error {
-	sizes := []int{5, 10, 50, 100, 1000}
+var sizes = []int{5, 10, 50, 100, 1000}
+
+// learnedMethods is the half of Table 2 that learns Q with networks.
+func learnedMethods() error {
 	series, err := repeat(func(seed int, t *tally) error {
 		table := simulate.Engine(study.Random(0, seed), busRows)
 		for _, k := range sizes {
-			d := study.Engine(k)
-			byQ, err := d.Fit(table)
+			o, err := study.Engine(k).Fit(table)
 			if err != nil {
 				return err
 			}
-			byState := byQ.Regroup(study.Random(1, seed), "values", study.EngineStates(table), k)
-			t.put("SAmQ", k)(study.EngineError(byQ, nil))
-			t.put("NF-MLE-SA", k)(study.EngineError(d.Refit(byState)))
-			t.put("PQR-SA", k)(byState.EngineTabularError(table))
-			t.put("PQR-SAmQ", k)(byQ.EngineTabularError(table))
-			t.put("segments found", k)(float64(len(byQ.Report.Segments)), nil)
-			t.put("share of s2 and s3", k)(dummyShare(byQ), nil)
+			t.put("SAmQ", k)(study.EngineError(o, nil))
+			t.put("PQR-SAmQ", k)(o.EngineTabularError(table))
+			t.put("segments found", k)(float64(len(o.Report.Segments)), nil)
+			t.put("importance of s2 and s3", k)(dummyShare(o), nil)
 		}
-		fine := study.Engine(0)
-		fine.Discretize.Method, fine.State = "none", []features.Variable{{Name: "s1", Bins: 10}, {Name: "s2", Bins: 10}, {Name: "s3", Bins: 10}}
-		t.put("NF-MLE", "MSE")(study.EngineError(fine.Fit(table)))
 		t.put("PQR", "MSE")(study.EngineError(study.EnginePQR().Fit(table)))
 		t.put("SAmQ by BIC", "MSE")(study.EngineError(study.Engine(0).Fit(table)))
 		return nil
 	})
 	if err == nil {
-		printTable(series, "Table 2: MSE by number of segments", "Method", []string{"SAmQ", "NF-MLE-SA", "PQR-SA", "PQR-SAmQ"}, sizes)
-		printTable(series, "Table 2: without a set number", "Method", []string{"NF-MLE", "PQR", "SAmQ by BIC"}, []string{"MSE"})
-		printTable(series, "SAmQ's segments", "", []string{"segments found", "share of s2 and s3"}, sizes)
+		printTable(series, "Table 2: MSE by number of segments", "Method", []string{"SAmQ", "PQR-SAmQ", "segments found", "importance of s2 and s3"}, sizes)
+		printTable(series, "Table 2: without a set number", "Method", []string{"PQR", "SAmQ by BIC"}, []string{"MSE"})
+	}
+	return err
+}
+
+// plainMethods is the other half, which goes by the values of the state.
+func plainMethods() error {
+	series, err := repeat(func(seed int, t *tally) error {
+		table, d := simulate.Engine(study.Random(0, seed), busRows), study.Engine(0)
+		sample, err := d.Sample(table)
+		if err != nil {
+			return err
+		}
+		for _, k := range sizes {
+			o := study.Outcome{Sample: sample}.Regroup(study.Random(1, seed), "values", study.EngineStates(table), k)
+			t.put("NF-MLE-SA", k)(study.EngineError(d.Refit(o)))
+			t.put("PQR-SA", k)(o.EngineTabularError(table))
+		}
+		d.Discretize.Method, d.State = "none", []features.Variable{{Name: "s1", Bins: 10}, {Name: "s2", Bins: 10}, {Name: "s3", Bins: 10}}
+		t.put("NF-MLE", "MSE")(study.EngineError(d.Fit(table)))
+		return nil
+	})
+	if err == nil {
+		printTable(series, "Table 2: MSE by number of segments", "Method", []string{"NF-MLE-SA", "PQR-SA"}, sizes)
+		printTable(series, "Table 2: without segments", "Method", []string{"NF-MLE"}, []string{"MSE"})
 	}
 	return err
 }

@@ -12,13 +12,13 @@ import (
 var (
 	seeds          = flag.Int("seeds", 20, "runs of each scenario of the bus study")
 	syntheticSeeds = flag.Int("synthetic-seeds", 3, "runs of each scenario of the synthetic study")
-	only           = flag.String("only", "methods,noise,rows,synthetic,faint,strong", "the parts to run")
+	only           = flag.String("only", "learned,plain,noise,rows,synthetic,faint,strong", "the parts to run")
 )
 
 func main() {
 	flag.Parse()
 	parts := map[string]func() error{
-		"methods": compareMethods, "noise": addNoise, "rows": varyRows,
+		"learned": learnedMethods, "plain": plainMethods, "noise": addNoise, "rows": varyRows,
 		"synthetic": func() error { return synthetic(3) },
 		"faint":     func() error { return synthetic(0) },
 		"strong":    func() error { return synthetic(1) },

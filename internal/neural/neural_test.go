@@ -75,3 +75,38 @@ func TestTrainingStopsWithItsContext(t *testing.T) {
 		t.Errorf("error = %v", err)
 	}
 }
+
+func TestReduceFindsTheOneDirectionOfOrderedActions(t *testing.T) {
+	const rows, inputs, actions = 6000, 10, 4
+	random, chosen := rand.New(rand.NewPCG(4, 0)), make([]int, rows)
+	task := &Task{Inputs: inputs, Outputs: actions, Loss: func(i int, out, derivative []float64) float64 {
+		total := floats.LogSumExp(out)
+		for a, v := range out {
+			derivative[a] = math.Exp(v - total)
+		}
+		derivative[chosen[i]]--
+		return total - out[chosen[i]]
+	}}
+	for row := range rows {
+		for range inputs {
+			task.X = append(task.X, random.NormFloat64())
+		}
+		var worth [actions]float64
+		for a := range worth {
+			worth[a] = 0.1*float64(a)*floats.Sum(task.X[row*inputs:]) - math.Log(random.ExpFloat64())
+		}
+		chosen[row], task.Examples = floats.MaxIdx(worth[:]), append(task.Examples, Example{int32(row), int32(row % Folds), 1})
+	}
+	mse := func(e Ensemble) (sum float64) {
+		out := e.Predict(task.X, rows, actions)
+		for i, v := range out {
+			sum += math.Pow(v-out[i-i%actions]-0.1*float64(i%actions)*floats.Sum(task.X[i/actions*inputs:][:inputs]), 2)
+		}
+		return sum / float64(len(out))
+	}
+	free, _, err := Train(t.Context(), task, Options{}, nil)
+	testkit.Do(t, err)
+	if before, after := mse(free), mse(testkit.Must(Reduce(t.Context(), task, Options{}, free))(t)); after > 0.8*before {
+		t.Errorf("the MSE of the log-odds goes from %g to %g", before, after)
+	}
+}

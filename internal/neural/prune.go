@@ -35,7 +35,7 @@ func Prune(ctx context.Context, t *Task, opts Options, e Ensemble, groups [][]in
 	if len(cut) == 0 {
 		return e, ctx.Err()
 	}
-	pruned, _, misfit, err := train(ctx, t, opts, e, cut)
+	pruned, _, misfit, err := train(ctx, t, opts, e, limits{cut: cut})
 	if misfit-whole > 2*price {
 		return e, err
 	}

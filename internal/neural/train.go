@@ -33,15 +33,21 @@ const (
 // Train fits an ensemble, beginning at start unless that is empty. It returns
 // the gain in held-out log-likelihood over where it began.
 func Train(ctx context.Context, t *Task, opts Options, start Ensemble) (Ensemble, float64, error) {
-	e, before, after, err := train(ctx, t, opts, start, nil)
+	e, before, after, err := train(ctx, t, opts, start, limits{})
 	return e, before - after, err
 }
 
-// train keeps some inputs cut off, and returns the held-out misfits.
-func train(ctx context.Context, t *Task, opts Options, start Ensemble, cut []int) (e Ensemble, before, after float64, err error) {
+// limits are what a network may not do in training.
+type limits struct {
+	cut       []int     // inputs that it may not read
+	projector []float64 // onto the directions in which its outputs may vary; nil is all
+}
+
+// train returns the held-out misfits.
+func train(ctx context.Context, t *Task, opts Options, start Ensemble, l limits) (e Ensemble, before, after float64, err error) {
 	trainers := make([]*trainer, members)
 	err = parallel.Each(members, func(m int) error {
-		r := &trainer{Task: t, opts: opts, cut: cut, random: rand.New(rand.NewPCG(opts.Seed, uint64(m)))}
+		r := &trainer{Task: t, opts: opts, limits: l, random: rand.New(rand.NewPCG(opts.Seed, uint64(m)))}
 		if trainers[m] = r; len(start) == members {
 			r.net = start[m].scaled(1 / t.unit())
 		} else {
@@ -65,8 +71,8 @@ func train(ctx context.Context, t *Task, opts Options, start Ensemble, cut []int
 // kept is a running average of the weights, which lacks the batches' noise.
 type trainer struct {
 	*Task
+	limits
 	opts   Options
-	cut    []int
 	random *rand.Rand
 
 	net, average, best *Net
@@ -77,7 +83,9 @@ type trainer struct {
 
 func (r *trainer) run(ctx context.Context, member int) error {
 	training, held := r.split(member)
-	r.net.cut(r.net.Weights, r.cut)
+	if r.net.cut(r.net.Weights, r.cut); r.projector != nil {
+		r.net.project(r.projector, make([]float64, len(r.net.Weights)))
+	}
 	r.average, r.best, r.first = r.net.clone(), r.net.clone(), r.misfit(r.net, held)
 	r.least = r.first
 	if len(training) == 0 {
@@ -111,7 +119,8 @@ func (r *trainer) run(ctx context.Context, member int) error {
 	return ctx.Err()
 }
 
-// step moves the weights, and the average by a share of the way to them.
+// step moves the weights, and the average by a share of the way to them. It uses
+// up the gradient.
 func (r *trainer) step(gradient []float64, share float64) {
 	const keepMean, keepSquare, tiny = 0.9, 0.999, 1e-8
 	r.steps++
@@ -121,11 +130,15 @@ func (r *trainer) step(gradient []float64, share float64) {
 		floats.Scale(1-rate*decay, matrix)
 	}
 	rate *= math.Sqrt(1-math.Pow(keepSquare, float64(r.steps))) / (1 - math.Pow(keepMean, float64(r.steps)))
-	mean, square, average := r.mean[:len(gradient)], r.square[:len(gradient)], r.average.Weights[:len(gradient)]
+	mean, square := r.mean[:len(gradient)], r.square[:len(gradient)]
 	for i, g := range gradient {
 		mean[i] = keepMean*mean[i] + (1-keepMean)*g
 		square[i] = keepSquare*square[i] + (1-keepSquare)*g*g
 		weights[i] -= rate * mean[i] / (math.Sqrt(square[i]) + tiny)
-		average[i] += share * (weights[i] - average[i])
 	}
+	if r.projector != nil {
+		r.net.project(r.projector, gradient)
+	}
+	floats.Scale(1-share, r.average.Weights)
+	floats.AddScaled(r.average.Weights, share, weights)
 }

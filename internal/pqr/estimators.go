@@ -74,6 +74,7 @@ type iteration struct {
 	level   float64   // what the regression's means lack of that
 	rounds  int
 	settled bool
+	capped  int // states whose value is the most that any could have
 }
 
 // iterate is the fitted iteration of Algorithm 2, on the anchor's moves.
@@ -117,7 +118,9 @@ func (s *Setting) iterate(ctx context.Context, moves []Move, flow []float64, r r
 	}
 	targets = s.arrivals(moves, flow, it.after)
 	err := r.finish(ctx, centred())
-	update()
+	if update(); low < high {
+		it.capped = floats.Count(func(v float64) bool { return v == high }, it.after)
+	}
 	return it, err
 }
 

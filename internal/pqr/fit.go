@@ -57,6 +57,8 @@ type learner struct {
 	x     []float64
 	folds []int32
 	moves []Move
+
+	capped int // in the last iteration
 }
 
 // Fit trains the networks. If earlier is not nil it was fitted to the same columns
@@ -84,6 +86,10 @@ func Fit(ctx context.Context, d Data, spec Spec, earlier *Model) (*Model, Report
 	chance, logChance := l.chances(l.x, d.Len())
 	l.checkClipping(chance)
 	if l.Surprise, err = l.learnStream(ctx, l.surprises(logChance), l.Surprise); err == nil {
+		if l.capped > 0 && len(l.Surprise.After.Nets) > 0 {
+			l.Warnings = append(l.Warnings, fmt.Sprintf("in %d decisions the anchor's Q has run up to its bound, as it does when the anchor leads to "+
+				"states in which it is seldom taken; Q and the rewards may be far off, so prefer a terminal or commoner anchor", l.capped))
+		}
 		l.Payoff, err = l.learnStream(ctx, d.Known, l.Payoff)
 	}
 	if err == nil && spec.MeanReward != nil {
@@ -177,8 +183,11 @@ func (l *learner) learnPolicy(ctx context.Context) error {
 		return total - scores[a]
 	}
 	nets, gain, err := neural.Train(ctx, t, l.spec.options(), l.Policy)
-	if err == nil && (len(l.Policy) == 0 || gain > worthChanging) {
-		l.Policy, err = neural.Prune(ctx, t, l.spec.options(), nets, l.Encoder.Groups())
+	if err != nil || len(l.Policy) > 0 && gain <= worthChanging {
+		return err
+	}
+	if nets, err = neural.Prune(ctx, t, l.spec.options(), nets, l.Encoder.Groups()); err == nil {
+		l.Policy, err = neural.Reduce(ctx, t, l.spec.options(), nets)
 	}
 	return err
 }
@@ -194,7 +203,7 @@ func (l *learner) learnStream(ctx context.Context, flow []float64, start Stream)
 		if err != nil {
 			return s, err
 		}
-		after, s.After = it.after, Function{it.level, r.nets}
+		after, s.After, l.capped = it.after, Function{it.level, r.nets}, it.capped
 		l.Iterations, l.Settled = max(l.Iterations, it.rounds), l.Settled && it.settled
 	}
 	if l.spec.Goal == UpToReward {

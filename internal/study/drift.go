@@ -29,7 +29,7 @@ func Drift() Design {
 	return d
 }
 
-// DriftErrors returns mean squared errors over the steps of a fit and all the
+// DriftErrors returns whether the fit "warns", and mean squared errors over the steps of a fit and all the
 // actions. "Q" is that of Q. The others are of the reward, taken as:
 //
 //	pqr        PQR's
@@ -50,6 +50,7 @@ func (o Outcome) DriftErrors(t *simulate.Table, truth simulate.DriftTruth) (Figu
 	mse := func(a, b []float64) float64 { return math.Pow(floats.Distance(a, b, 2), 2) / float64(len(a)) }
 	figures := Figures{
 		"Q": mse(found.Q, truth.Q), "pqr": mse(found.Reward, truth.Reward), "Q as is": mse(found.Q, truth.Reward),
+		"warns":  Indicator(len(o.Fit.Warnings)+len(o.Fit.Problems) > 0),
 		"Q lead": mse(leads(found.Q), truth.Reward), "zero": mse(make([]float64, n*actions), truth.Reward),
 	}
 	var x []float64

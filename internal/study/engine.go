@@ -44,7 +44,7 @@ func EnginePQR() Design {
 
 func engineError(theta []float64) (mean float64) {
 	for k, truth := range simulate.EngineTheta() {
-		mean += math.Pow(theta[k]-truth, 2) / float64(len(theta))
+		mean += (theta[k] - truth) * (theta[k] - truth) / float64(len(theta))
 	}
 	return mean
 }
