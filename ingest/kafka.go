@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"slices"
 	"strings"
@@ -115,7 +116,9 @@ func DialKafka(ctx context.Context, opts KafkaOptions, log *slog.Logger) (*Kafka
 		return brokerError(err)
 	})
 	if err != nil {
-		k.Close()
+		if k.Close(); errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
+			err = fmt.Errorf("%w; a broker hangs up like this if it expects other tls or sasl settings", err)
+		}
 		return nil, fmt.Errorf("cannot reach a Kafka broker at %s (source.kafka.brokers): %w", strings.Join(brokers, ", "), err)
 	}
 	return k, nil
@@ -253,7 +256,7 @@ func (o *outage) failed(log *slog.Logger, err error, forever bool) error {
 	}
 	if now.Sub(o.logged) > 30*time.Second {
 		o.logged = now
-		log.Warn("Kafka is failing; trying again", "error", err, "for", now.Sub(o.since).Round(time.Second))
+		log.Warn("reading is held up; trying again", "error", err, "for", now.Sub(o.since).Round(time.Second))
 	}
 	return nil
 }

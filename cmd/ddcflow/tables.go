@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ddcflow/ddcflow"
+	"github.com/ddcflow/ddcflow/internal/fileset"
 	"github.com/ddcflow/ddcflow/sink"
 )
 
@@ -72,7 +73,8 @@ func (a *app) tableCommand(cmd *cobra.Command, build func(*cobra.Command, *ddcfl
 			return err
 		}
 		if target, err := os.Stat(output); err == nil {
-			for _, file := range c.Source.Files {
+			inputs, _ := fileset.Expand(c.Source.Files) // reading them reports any fault
+			for _, file := range inputs {
 				if source, err := os.Stat(file); err == nil && os.SameFile(source, target) {
 					return usage("-o would overwrite the input %s", file)
 				}

@@ -17,7 +17,7 @@ func Evidence(gain, freedom float64) float64 {
 }
 
 // differs is the evidence at which two laws are kept apart.
-const differs = 2
+const differs = 4
 
 // neighbourhoods pools a factor's tallies over ever wider rings of cells. The
 // levels of ordered variables merge in pairs until none is left; then
@@ -26,6 +26,7 @@ type neighbourhoods struct {
 	*factor
 	space  *Space
 	ample  float64
+	moved  []int    // the axes that the factor moves
 	capped [][]bool // by action and axis: a step from the top level says nothing of the others
 	depth  int      // the ring at which ordered variables have merged
 	scopes []scope  // those that are tested for one law, narrowest first
@@ -36,7 +37,12 @@ type neighbourhoods struct {
 // scope is a ring along one ordered axis, or along all.
 type scope struct{ ring, axis int }
 
-const allAxes = -1
+// Besides an axis, a scope can name all of them, or all but those that the factor
+// moves. At ring 1 the latter keeps segments apart, and at ring 2 it does not.
+const (
+	allAxes   = -1
+	otherAxes = -2
+)
 
 type block struct {
 	corner Code
@@ -55,8 +61,8 @@ const (
 // A cell with less takes the law of the widest block around it whose cells
 // cannot be told apart. Failing that it keeps its own, and if that is short of
 // ample it leans on the nearest block that is not.
-func (f *factor) borrow(space *Space, ample float64, capped [][]bool) {
-	n := &neighbourhoods{factor: f, space: space, ample: ample, capped: capped, pools: map[scope]map[block]*pool{}, mixes: map[block][2]part{}}
+func (f *factor) borrow(space *Space, ample float64, moved []int, capped [][]bool) {
+	n := &neighbourhoods{factor: f, space: space, ample: ample, moved: moved, capped: capped, pools: map[scope]map[block]*pool{}, mixes: map[block][2]part{}}
 	for k, size := range space.sizes {
 		if depth := bits.Len32(uint32(size - 1)); space.ordered[k] && depth > 0 {
 			n.depth, n.scopes = max(n.depth, depth), append(n.scopes, scope{depth, k})
@@ -67,6 +73,9 @@ func (f *factor) borrow(space *Space, ample float64, capped [][]bool) {
 	}
 	for ring := 1; ring <= n.depth; ring++ {
 		n.scopes = append(n.scopes, scope{ring, allAxes})
+	}
+	if len(moved) > 0 && !slices.Contains(moved, len(space.sizes)-1) {
+		n.scopes = append(n.scopes, scope{1, otherAxes}, scope{2, otherAxes})
 	}
 	f.mix = func(c Code, action int) [2]part {
 		parts, ok := n.mixes[block{c, int32(action)}]
@@ -87,6 +96,8 @@ func (n *neighbourhoods) block(s scope, c Code, action int32) block {
 	for k, size := range n.space.sizes {
 		level := n.space.Level(c, k)
 		switch {
+		case s.axis == otherAxes && !slices.Contains(n.moved, k) && (k < last || s.ring > 1):
+			level = 0
 		case s.axis != allAxes && s.axis != k:
 		case n.capped != nil && n.capped[action][k] && level == size-1 && beyond < mergeCapped:
 		case n.space.ordered[k]:
@@ -161,11 +172,9 @@ func (n *neighbourhoods) widestAlike(c Code, action int, own *pool) (widest *poo
 			continue
 		}
 		if !p.tested {
-			n.frequencies(p)
-			// The halves show a trend that the cells are too thin to.
-			p.tested, p.alike = true, n.spread(p, p.members, scope{s.ring - 1, s.axis}) < differs && n.spread(p, p.members, scope{}) < differs
+			p.tested, p.alike = true, n.alike(n.frequencies(p), s)
 		}
-		if p.alike && (own == nil || n.spread(p, own.members, scope{}) < 2*differs) {
+		if p.alike && (own == nil || n.spread(p, own.members, byCell) < 1.5*differs) {
 			if widest = p; s.axis == allAxes && s.ring == n.depth {
 				break
 			}
@@ -174,9 +183,21 @@ func (n *neighbourhoods) widestAlike(c Code, action int, own *pool) (widest *poo
 	return widest
 }
 
-// spread returns the evidence that some of a pool's tallies, taken by block, do
+func byCell(t tallyKey) Code { return t.from }
+
+// alike tests a pool by cell, and also by halves and by the level on each axis,
+// which show what the cells are too thin to.
+func (n *neighbourhoods) alike(p *pool, s scope) bool {
+	groupings := []func(tallyKey) Code{func(t tallyKey) Code { return n.block(scope{s.ring - 1, s.axis}, t.from, t.action).corner }}
+	for k := range n.space.sizes {
+		groupings = append(groupings, func(t tallyKey) Code { return Code(n.space.Level(t.from, k)) })
+	}
+	return !slices.ContainsFunc(append(groupings, byCell), func(by func(tallyKey) Code) bool { return n.spread(p, p.members, by) >= differs })
+}
+
+// spread returns the evidence that some of a pool's tallies, taken in groups, do
 // not follow its law.
-func (n *neighbourhoods) spread(p *pool, members []int32, by scope) float64 {
+func (n *neighbourhoods) spread(p *pool, members []int32, by func(tallyKey) Code) float64 {
 	if len(p.moves) == 1 && len(members) == len(p.members) && members[0] == p.members[0] {
 		return 0
 	}
@@ -184,7 +205,7 @@ func (n *neighbourhoods) spread(p *pool, members []int32, by scope) float64 {
 	counts, sizes := map[tallyKey]float64{}, map[Code]float64{}
 	for _, id := range members {
 		t := n.tallies[id]
-		key := tallyKey{from: n.block(by, t.from, t.action).corner, move: t.move}
+		key := tallyKey{from: by(t.tallyKey), move: t.move}
 		if counts[key] == 0 {
 			keys = append(keys, key)
 		}
@@ -199,5 +220,5 @@ func (n *neighbourhoods) spread(p *pool, members []int32, by scope) float64 {
 		}
 		gain += counts[key] * math.Log(counts[key]/sizes[key.from]/p.chances[at])
 	}
-	return Evidence(gain, float64(max(1, len(sizes)-1)*(len(p.moves)-1)))
+	return Evidence(gain/n.repeats, float64(max(1, len(sizes)-1)*(len(p.moves)-1)))
 }

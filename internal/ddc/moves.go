@@ -49,7 +49,7 @@ func (l *law) addFreeMoves() {
 	links, rowLink := l.links()
 	lands := l.chooseDescriptions(links, free)
 	for _, axes := range l.independentSets(links, free, lands) {
-		f, moves := newFactor(l.sample.Len()), l.describe(links, axes, lands)
+		f, moves := newFactor(l.sample), l.describe(links, axes, lands)
 		for row, i := range rowLink {
 			if i >= 0 {
 				f.observe(row, tallyKey{links[i].from, links[i].action, moves[i]})
@@ -62,7 +62,7 @@ func (l *law) addFreeMoves() {
 				capped[a][k] = !lands[a][k] && k < len(l.sample.Axes) && l.sample.Axes[k].Kind == panel.Integers
 			}
 		}
-		f.borrow(l.space, ampleMoves, capped)
+		f.borrow(l.space, ampleMoves, axes, capped)
 		l.factors, l.free = append(l.factors, f), append(l.free, f)
 	}
 }
@@ -91,7 +91,7 @@ func (l *law) independentSets(links []link, free []int, lands [][]bool) (sets []
 			break
 		}
 		own, theirs := l.describe(links, []int{k}, lands), l.describe(links, others, lands)
-		if association(links, own, theirs, byCell) < differs && association(links, own, theirs, bySegment) < differs {
+		if l.association(links, own, theirs, byCell) < differs && l.association(links, own, theirs, bySegment) < differs {
 			sets, rest = append(sets, []int{k}), others
 		}
 	}
@@ -99,7 +99,7 @@ func (l *law) independentSets(links []link, free []int, lands [][]bool) (sets []
 }
 
 // association returns the evidence that two moves go together within strata.
-func association(links []link, first, second []int32, stratum func(link) block) float64 {
+func (l *law) association(links []link, first, second []int32, stratum func(link) block) float64 {
 	const all = -2
 	type key struct {
 		block
@@ -128,7 +128,7 @@ func association(links []link, first, second []int32, stratum func(link) block) 
 		freedom += (n[0] - 1) * (n[1] - 1)
 	}
 	const sparse = 1.2 // thin tables gain more by chance than the chi-squared law allows
-	return Evidence(gain, sparse*float64(freedom))
+	return Evidence(gain/l.sample.Repeats, sparse*float64(freedom))
 }
 
 // link is an observed transition, and how often it was seen.
@@ -184,7 +184,7 @@ func (l *law) addExits() {
 	if !slices.Contains(l.sample.Fate, panel.Exited) {
 		return
 	}
-	f, stay := newFactor(l.sample.Len()), l.moves.Add(make([]int32, len(l.space.sizes)))
+	f, stay := newFactor(l.sample), l.moves.Add(make([]int32, len(l.space.sizes)))
 	for row, fate := range l.sample.Fate {
 		if fate == panel.Censored {
 			continue
@@ -195,6 +195,6 @@ func (l *law) addExits() {
 		}
 		f.observe(row, tallyKey{l.origin(l.codes[row], a), int32(a), move})
 	}
-	f.borrow(l.space, ampleExits, nil)
+	f.borrow(l.space, ampleExits, nil, nil)
 	l.factors = append(l.factors, f)
 }

@@ -1,6 +1,10 @@
 package ddc
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/ddcflow/ddcflow/internal/panel"
+)
 
 // tally counts the decisions in one cell that took one action and one move.
 type tally struct {
@@ -34,14 +38,15 @@ type part struct {
 type factor struct {
 	tallies  []tally
 	ids      map[tallyKey]int32
+	repeats  float64 // as in the sample
 	rowTally []int32 // each decision's tally, or -1
 	// mix returns at most two parts. The first is the cell's own law, or one that
 	// it was shown to share; the second makes up for a lack of data.
 	mix func(from Code, action int) [2]part
 }
 
-func newFactor(rows int) *factor {
-	return &factor{ids: map[tallyKey]int32{}, rowTally: slices.Repeat([]int32{-1}, rows)}
+func newFactor(s *panel.Sample) *factor {
+	return &factor{ids: map[tallyKey]int32{}, repeats: s.Repeats, rowTally: slices.Repeat([]int32{-1}, s.Len())}
 }
 
 func (f *factor) observe(row int, key tallyKey) {

@@ -105,7 +105,7 @@ func (l *law) addSteps(k int, segments int) error {
 	if err := l.checkSteps(k); err != nil {
 		return err
 	}
-	axis, f := &l.sample.Axes[k], newFactor(l.sample.Len())
+	axis, f := &l.sample.Axes[k], newFactor(l.sample)
 	l.factors = append(l.factors, f)
 	var all increments
 	if !axis.EstimateSteps {
