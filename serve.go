@@ -143,6 +143,7 @@ type scoreJSON struct {
 	Segment       int                `json:"segment"`
 	Probabilities map[string]float64 `json:"probabilities"`
 	LifetimeValue *float64           `json:"lifetime_value"`
+	Rewards       map[string]float64 `json:"rewards,omitempty"`
 }
 
 func scoreRows(w http.ResponseWriter, r *http.Request, f *servedFit) {
@@ -167,9 +168,12 @@ func scoreRows(w http.ResponseWriter, r *http.Request, f *servedFit) {
 			server.Fail(w, http.StatusUnprocessableEntity, fmt.Sprintf("rows[%d]: %v", i, err))
 			return
 		}
-		scores[i] = scoreJSON{Segment: scored.Segment, Probabilities: map[string]float64{}}
+		scores[i] = scoreJSON{Segment: scored.Segment, Probabilities: map[string]float64{}, Rewards: map[string]float64{}}
 		for a, action := range actions {
 			scores[i].Probabilities[action] = scored.Probabilities[a]
+		}
+		for a, reward := range scored.Rewards {
+			scores[i].Rewards[actions[a]] = reward
 		}
 		if !math.IsNaN(scored.LifetimeValue) && !math.IsInf(scored.LifetimeValue, 0) {
 			scores[i].LifetimeValue = &scored.LifetimeValue

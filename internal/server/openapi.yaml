@@ -70,6 +70,7 @@ paths:
                         segment: {type: integer}
                         probabilities: {type: object, additionalProperties: {type: number}}
                         lifetime_value: {type: number, nullable: true}
+                        rewards: {description: Only from a PQR fit., type: object, additionalProperties: {type: number}}
         "400": {$ref: "#/components/responses/Error"}
         "413": {$ref: "#/components/responses/Error"}
         "422": {$ref: "#/components/responses/Error"}
