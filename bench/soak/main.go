@@ -46,7 +46,7 @@ func soak() (err error) {
 		return err
 	}
 	defer broker.Kill()
-	c, err := ddcflow.ParseConfig("soak.yaml", []byte(simulate.Config), fmt.Sprint("panel.window=", *window), "refit.every=5s", "retention.fits=5",
+	c, err := ddcflow.ParseConfig("soak.yaml", []byte(simulate.Config), fmt.Sprint("panel.window=", *window), "refit.every=3s", "retention.fits=5",
 		"source.kafka.commit_every=500ms", "source.kafka.brokers="+broker.Address, "serve.address=off", "estimate.diagnostics=basic")
 	if err != nil {
 		return err
@@ -72,7 +72,7 @@ type monitor struct {
 }
 
 // feed sends the same people anew in each window, since the store keeps a
-// snapshot of everyone it has seen. It stays about two periods ahead of the fits.
+// snapshot of everyone it has seen. It stays about three periods ahead of the fits.
 func (m *monitor) feed(ctx context.Context, address string) error {
 	const eventsPerAgentAndMonth = 1.55
 	months := *window * *windows
@@ -90,8 +90,9 @@ func (m *monitor) feed(ctx context.Context, address string) error {
 			if err := simulate.Produce(ctx, []string{address}, batch); err != nil {
 				return err
 			}
-			sent += int64(len(batch))
-			await(2 * int64(*events/months))
+			if sent += int64(len(batch)); w > 0 { // the first fit needs several periods
+				await(3 * int64(*events/months))
+			}
 		}
 	}
 	fmt.Fprintln(os.Stderr, "sent", sent, "events")
