@@ -80,3 +80,10 @@ func TestAboveTheMemoryBudgetASampleIsFittedAndAllAreScored(t *testing.T) {
 		t.Errorf("%d rows were scored, want %d", got, want)
 	}
 }
+
+func TestAPriceThatCancellationsOnlyCarryIsWarnedOf(t *testing.T) {
+	c := subscriptions(t, subscribers(1000, 10), append(light, `panel.columns.price={last: price, where: action == "renew", carry: true}`)...)
+	if m := fitted(t, c); !says(m.Warnings, "price is carried from an earlier period in") || !says(m.Warnings, "price is missing in") {
+		t.Errorf("warnings: %q", m.Warnings)
+	}
+}
