@@ -135,6 +135,24 @@ func (s *sweep) cross(rows []int32) {
 	}
 }
 
+// undo restores the counts that some rows' crossing changed. Once every row that
+// crossed is undone, the sweep is as it was made.
+func (s *sweep) undo(rows []int32) {
+	base := s.base
+	for _, row := range rows {
+		cell, choice := base.cell[row], base.choice[row]
+		s.side[row] = 0
+		s.cells[cell], s.in[cell] = [2]int32{base.cells[cell]}, [2]int32{base.in[cell]}
+		s.choices[choice], s.out[choice] = [2]int32{base.choices[choice]}, [2]int32{base.out[choice]}
+		if id := base.edge[row]; id >= 0 {
+			s.edges[id] = [4]int32{base.edges[id]}
+		}
+		if before := base.previous[row]; before != panel.NoRow {
+			s.edges[base.edge[before]] = [4]int32{base.edges[base.edge[before]]}
+		}
+	}
+}
+
 // step is one split of a growing tree.
 type step struct {
 	cut
@@ -179,8 +197,9 @@ func (s *sweep) best(rows []int32, k int, lambda float64) step {
 			}
 		}
 		for _, bin := range crossing {
-			s.cross(inBin[bin])
+			s.undo(inBin[bin])
 		}
+		clear(s.crossed)
 		s.dc, s.tr = 0, 0
 	}
 	if len(best.order) == 1 {
@@ -205,7 +224,7 @@ func (s *sweep) textOrders(bins []uint8, inBin [][]int32) (orders [][]uint8) {
 // bestStep searches every leaf and control.
 func (d *dataset) bestStep(base *counts, leaves [][]int32, lambda float64) step {
 	steps := make([]step, len(d.controls))
-	parallel.Ranges(len(d.controls), (len(d.controls)+7)/8, func(from, to int) {
+	parallel.Ranges(len(d.controls), (len(d.controls)+15)/16, func(from, to int) {
 		s := d.newSweep(base)
 		for k := from; k < to; k++ {
 			for leaf, rows := range leaves {
