@@ -74,7 +74,7 @@ func (f *fit) guardFewClusters(clustered, hessian []float64) []float64 {
 			squares, fourths = squares+v, fourths+v*v
 		}
 		const fewEffective = 4
-		if few := !(squares*squares > fewEffective*fourths); few && clustered[k] < hessian[k] || clustered[k] < hessian[k]/10 {
+		if few := !(squares*squares > fewEffective*fourths); few && clustered[k] < hessian[k] || clustered[k] < hessian[k]/3 {
 			clustered[k], raised = hessian[k], append(raised, k)
 		}
 	}

@@ -198,3 +198,34 @@ func TestASegmentThatNeverTakesAnActionIsHeld(t *testing.T) {
 		t.Errorf("problems %q, warnings %q, parameters %v", r.Problems, r.Warnings, r.Parameters)
 	}
 }
+
+func TestFitsThatRestOnTooLittle(t *testing.T) {
+	table := simulate.FirstStudy(simulate.RandomMoves, false, false).Run(study.Random(21, 0), 100, 100)
+	ofBuses := func(errors string, buses ...string) func(*study.Design) {
+		return func(d *study.Design) {
+			d.Estimate.StdErrors, d.Estimate.Replicates = errors, 40
+			for _, bus := range buses {
+				d.Estimate.Parameters = append(d.Estimate.Parameters, "bus"+bus)
+				d.Estimate.Utility["replace"] += " + bus" + bus + " * (id == " + bus + ")"
+			}
+		}
+	}
+	for want, change := range map[string]func(*study.Design){
+		"too few agents bear on bus3":               ofBuses("cluster", "3"),
+		"bootstrap samples could not be fitted":     ofBuses("bootstrap", "3"),
+		"the standard errors could not be computed": ofBuses("bootstrap", "3", "4", "5", "6"),
+		"by a model with one segment": func(d *study.Design) {
+			d.Discretize, d.Estimate.Discount = discretize.Options{Method: "grid", Controls: []string{"q_8", "q_9"}, MaxSegments: 49}, 0
+			d.Estimate.PerSegment = d.Estimate.Parameters
+		},
+	} {
+		d := study.Buses()
+		d.Discretize = discretize.Options{}
+		change(&d)
+		r := testkit.Must(d.Fit(table))(t).Fit
+		testkit.Do(t, r.Diagnose(t.Context(), d.Estimate, nil))
+		if said := strings.Join(slices.Concat(r.Problems, r.Warnings), "\n"); !strings.Contains(said, want) {
+			t.Errorf("want %q, got %q", want, said)
+		}
+	}
+}

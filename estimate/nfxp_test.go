@@ -3,6 +3,7 @@ package estimate
 import (
 	"math"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/ddcflow/ddcflow/features"
@@ -54,4 +55,19 @@ func TestASearchThatRunsOutIsAProblem(t *testing.T) {
 	if r.Converged || !slices.Equal(r.Problems, []string{"the estimates did not converge in 200 iterations"}) || !math.IsNaN(r.Parameters[0].StdError) {
 		t.Errorf("converged %v, problems %q, parameters %v", r.Converged, r.Problems, r.Parameters)
 	}
+}
+
+func TestAStationaryPointThatIsNoMaximumIsAProblem(t *testing.T) {
+	s := opaque.Open(rustSample(t))
+	f := &fit{opts: rustOptions, estimator: nfxp, segments: testkit.Must(assignmentOf(s, nil))(t)}
+	testkit.Do(t, f.run(t.Context(), testkit.Must(rustOptions.spec(s.Table.Actions))(t), s, nil))
+	// The likelihood is not concave everywhere. Stand at such a place as if the search had ended there.
+	for _, theta := range [][]float64{{2, 0}, {5, -1}, {20, 0.1}, {20, 20}, {40, 1}, {1, 10}} {
+		f.Point, f.step, f.Problems = testkit.Must(f.Solve(theta, nil))(t), []float64{0, 0}, nil
+		testkit.Do(t, f.differentiate())
+		if inverse, _, err := f.identify(&Diagnostics{}); err == nil && inverse == nil && strings.Contains(f.Problems[0], "no clear maximum") {
+			return
+		}
+	}
+	t.Error("no place was refused for its curvature")
 }

@@ -159,3 +159,15 @@ func TestWarnings(t *testing.T) {
 		}
 	}
 }
+
+func TestWarningsAboutTheOptions(t *testing.T) {
+	table, d := population(1000)
+	fit := testkit.Must(d.Fit(table))(t).Fit
+	for want, c := range map[string][2]string{"usage is in no action's utility": {"usage", "usage"}, "the revenue of renew has no value in": {"price", "lag(price)"}} {
+		opts := options(1)
+		opts.Variable, opts.Revenue["renew"] = c[0], c[1]
+		if a := testkit.Must(pricing.Ask(t.Context(), fit, opts))(t); len(a.Warnings) != 1 || !strings.Contains(a.Warnings[0], want) {
+			t.Errorf("got %q, want %q", a.Warnings, want)
+		}
+	}
+}
