@@ -1,0 +1,3 @@
+package main
+
+func eventRaces() []race { return nil }

@@ -1,0 +1,3 @@
+package main
+
+func solverRaces() []race { return nil }
