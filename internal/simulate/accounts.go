@@ -20,7 +20,10 @@ type Accounts struct {
 	Gaps float64
 }
 
-var plans = []string{"basic", "free", "pro", "student", "team"}
+var (
+	plans   = []string{"basic", "free", "pro", "student", "team"}
+	letters = []string{"a", "b", "c", "d", "e", "f", "g", "h"} // of the noise that is text
+)
 
 // Table returns the columns id, t, action, price, tenure, truth (the true
 // segment), plan, usage and n_0, n_1, ...
@@ -33,7 +36,7 @@ func (a Accounts) Table(random *rand.Rand) *Table {
 	t.Labels["action"], t.Labels["plan"] = []string{"cancel", "renew"}, plans
 	for k := range noise {
 		if isText(k) {
-			t.Labels[fmt.Sprint("n_", k)] = []string{"a", "b", "c", "d", "e", "f", "g", "h"}
+			t.Labels[fmt.Sprint("n_", k)] = letters
 		}
 	}
 	for id, s := range a.Population(random, a.Agents, a.Months) {
