@@ -9,6 +9,7 @@ import (
 
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/segment"
 )
 
@@ -24,24 +25,42 @@ const (
 // ranks, so a monotone transformation changes none.
 type control struct {
 	segment.Control
+	source *expr.Node
 	bins   []uint8
 	edges  []float64 // the least value of each bin but the first
 	labels []string  // by bin
-	exact  expr.Column
+	whole  bool      // each value is its own bin's number
 	// lasting is true of a control that mostly keeps its value from one period
 	// to the next, and so predicts its own next bin.
 	lasting bool
+
+	taken    []int32 // decisions by bin and action
+	sizes    binCounts
+	occupied []uint8
+	window   *window // may be nil
 }
 
-func newControl(expression string, c expr.Column, s *panel.Sample) *control {
-	k := &control{Control: segment.Control{Expression: expression, Kind: segment.KindOf(c.Kind)}, bins: make([]uint8, s.Len())}
+func newControl(source *expr.Node, c expr.Column, s *panel.Sample) *control {
+	k := &control{Control: segment.Control{Expression: source.String(), Kind: segment.KindOf(c.Kind)}, source: source, bins: make([]uint8, s.Len())}
 	if c.Kind == expr.Text {
 		k.binText(c, s.Rows)
 	} else {
 		k.binNumbers(c.Values, s.Rows)
 	}
-	k.Gaps, k.lasting = slices.Contains(k.bins, missingBin), k.persistence(s.Next) > 0.7
+	k.count(s.Action, len(s.Table.Actions))
+	k.Gaps, k.lasting = k.sizes[missingBin] > 0, k.persistence(s.Next) > 0.7
 	return k
+}
+
+func (k *control) count(action []int16, actions int) {
+	taken := make([]int32, allBins*actions)
+	for row, bin := range k.bins[:len(action)] {
+		taken[int(bin)*actions+int(action[row])]++
+	}
+	for i, n := range taken {
+		k.sizes[i/actions] += n
+	}
+	k.taken, k.occupied = taken, k.sizes.occupied()
 }
 
 func (k *control) binText(c expr.Column, rows []int32) {
@@ -59,9 +78,12 @@ func (k *control) binText(c expr.Column, rows []int32) {
 		binOf[code] = uint8(bin)
 	}
 	k.labels = panel.Gather(c.Labels, common)
+	bins := k.bins[:len(rows)]
 	for i, row := range rows {
-		if k.bins[i] = missingBin; !math.IsNaN(c.Values[row]) {
-			k.bins[i] = binOf[int(c.Values[row])]
+		if v := c.Values[row]; math.IsNaN(v) {
+			bins[i] = missingBin
+		} else {
+			bins[i] = binOf[int(v)]
 		}
 	}
 }
@@ -70,7 +92,7 @@ func (k *control) binText(c expr.Column, rows []int32) {
 // distinct value, which treats both ends alike.
 func rankEdges(sorted []float64, n int) []float64 {
 	if distinct := slices.Compact(slices.Clone(sorted)); len(distinct) <= n {
-		return distinct[min(1, len(distinct)):]
+		return slices.Clone(distinct[min(1, len(distinct)):])
 	}
 	var edges []float64
 	for from, last := 0, -1; from < len(sorted); {
@@ -100,56 +122,133 @@ func spread(n, most int) []int32 {
 
 // smallIntegers bins the commonest kind of control without sorting, if it is one.
 func (k *control) smallIntegers(values []float64, rows []int32) bool {
-	var used [allBins]bool
+	bins, top := k.bins[:len(rows)], 0
 	for i, row := range rows {
 		switch v := values[row]; {
-		case v >= 0 && v < missingBin && v == float64(uint8(v)):
-			k.bins[i], used[uint8(v)] = uint8(v), true
+		case v >= 0 && v < missingBin && v == math.Trunc(v):
+			bins[i], top = uint8(v), max(top, int(v))
 		case math.IsNaN(v):
-			k.bins[i] = missingBin
+			bins[i] = missingBin
 		default:
 			return false
 		}
 	}
-	for v := 1; v < missingBin && slices.Contains(used[v:], true); v++ {
-		k.edges = append(k.edges, float64(v))
+	for v := range top {
+		k.edges = append(k.edges, float64(v+1))
 	}
 	return true
 }
 
 func (k *control) binNumbers(values []float64, rows []int32) {
-	if k.smallIntegers(values, rows) {
+	if k.whole = k.smallIntegers(values, rows); k.whole {
 		return
 	}
 	sample := slices.DeleteFunc(panel.Gather(values, panel.Gather(rows, spread(len(rows), edgeSample))), math.IsNaN)
-	slices.Sort(sample)
-	k.edges = rankEdges(sample, missingBin)
-	var keys [allBins]uint64 // keys[bin] is that bin's least; a search over integers needs no branch
-	for bin := range keys {
-		if keys[bin] = math.MaxUint64 >> 1; bin > 0 && bin <= len(k.edges) {
-			keys[bin] = orderKey(k.edges[bin-1])
-		}
+	k.edges = rankEdges(sortedBy(sample, func(v float64) float64 { return v }), missingBin)
+	newRuler(k.edges).measure(k.bins, values, rows)
+}
+
+// binOf returns the bin of a number.
+func binOf(edges []float64, v float64) int {
+	bin, onEdge := slices.BinarySearch(edges, v)
+	return bin + segment.Bit(onEdge)
+}
+
+// ruler finds the bins of numbers without a search. The leading bits of a
+// value's distance from just below the first edge pick a cell, so cells are
+// finest at the low end, as the bins of a skewed control are. Most cells hold
+// one edge at most.
+type ruler struct {
+	edges       []float64
+	origin, gap float64
+	base        int64
+	shift       uint
+	first       [rulerCells]uint8 // by cell: the lowest bin that it reaches
+	ends        [allBins]float64  // by bin: the edge above it, or NaN
+}
+
+const rulerCells = 1 << 13
+
+func newRuler(edges []float64) *ruler {
+	r := &ruler{edges: edges, gap: 1}
+	for bin := range r.ends {
+		r.ends[bin] = math.NaN()
 	}
+	if copy(r.ends[:], edges) == 0 {
+		return r
+	}
+	r.origin = edges[0]
+	span := edges[len(edges)-1] - r.origin
+	if len(edges) > 1 {
+		r.gap = max(edges[1]-r.origin, span/(1<<20))
+	}
+	r.base = int64(math.Float64bits(r.gap))
+	for (int64(math.Float64bits(span+r.gap))-r.base)>>r.shift >= rulerCells {
+		r.shift++
+	}
+	bin := 0
+	for cell := range r.first {
+		for bin < len(edges) && r.cell(edges[bin]) < cell {
+			bin++
+		}
+		r.first[cell] = uint8(bin)
+	}
+	return r
+}
+
+// cell never falls as v rises, which is all that exact bins need of it.
+func (r *ruler) cell(v float64) int {
+	distance := int64(math.Float64bits(v - r.origin + r.gap))
+	return int(min((max(distance, r.base)-r.base)>>(r.shift&63), rulerCells-1))
+}
+
+func (r *ruler) measure(bins []uint8, values []float64, rows []int32) {
+	bins = bins[:len(rows)]
 	for i, row := range rows {
 		v := values[row]
-		key, bin := orderKey(v), uint8(0)
-		for half := uint8(allBins / 2); half > 0; half >>= 1 {
-			bin += half &^ uint8(int64(key-keys[bin+half])>>63)
+		bin := r.first[r.cell(v)&(rulerCells-1)]
+		if bin += uint8(segment.Bit(v >= r.ends[bin])); v >= r.ends[bin] {
+			bin = uint8(binOf(r.edges, v))
 		}
-		// The key has lost the last bit, which may matter right at an edge.
-		for bin > 0 && (int(bin) > len(k.edges) || v < k.edges[bin-1]) {
-			bin--
-		}
-		if k.bins[i] = bin; math.IsNaN(v) {
-			k.bins[i] = missingBin
-		}
+		bins[i] = bin | -uint8(segment.Bit(math.IsNaN(v)))
 	}
 }
 
-// orderKey maps floats to 63-bit integers of the same order.
-func orderKey(v float64) uint64 {
-	bits := math.Float64bits(v)
-	return (bits ^ (uint64(int64(bits)>>63) | 1<<63)) >> 1
+// binSet marks some of a control's bins.
+type binSet [allBins]bool
+
+func binsBetween(low, high int) *binSet {
+	set := new(binSet)
+	for bin := max(low, 0); bin <= min(high, missingBin-1); bin++ {
+		set[bin] = true
+	}
+	return set
+}
+
+// rowsIn returns the decisions in some bins.
+func (k *control) rowsIn(bins *binSet) segment.Set {
+	var bit [allBins]uint64
+	for bin, in := range bins {
+		bit[bin] = uint64(segment.Bit(in))
+	}
+	set := segment.NewSet(len(k.bins))
+	whole := len(k.bins) / segment.TileRows
+	parallel.Ranges(whole, tileGrain, func(from, to int) {
+		for place := from; place < to; place++ {
+			for w := range set[place] {
+				var word uint64
+				for i := 56; i >= 0; i -= 8 {
+					b := k.bins[place*segment.TileRows+64*w+i:][:8]
+					word = word<<8 | (bit[b[0]] + 2*bit[b[1]] + 4*(bit[b[2]]+2*bit[b[3]]) + 16*(bit[b[4]]+2*bit[b[5]]+4*(bit[b[6]]+2*bit[b[7]])))
+				}
+				set[place][w] = word
+			}
+		}
+	})
+	for row := whole * segment.TileRows; row < len(k.bins); row++ {
+		set.Put(int32(row), bins[k.bins[row]])
+	}
+	return set
 }
 
 // persistence is the correlation of a number's bin with its next, or how much

@@ -16,9 +16,7 @@ func (s *search) atoms(questions []*question) []atom {
 	for row := range int32(s.Len()) {
 		clear(key)
 		for i, q := range questions {
-			if q.yes[row] {
-				key[i/8] |= 1 << (i % 8)
-			}
+			key[i/8] |= byte(segment.Bit(q.yes.Has(row))) << (i % 8)
 		}
 		id, ok := ids[string(key)]
 		if !ok {
@@ -54,7 +52,7 @@ func (n *node) pruned(rows []int32) *node {
 	if n.isLeaf() {
 		return n
 	}
-	switch no, yes := segment.Split(rows, n.passes); {
+	switch no, yes := n.question.split(rows); {
 	case len(no) == 0:
 		return n.yes.pruned(yes)
 	case len(yes) == 0:
@@ -80,7 +78,7 @@ func (s *search) rebuild(atoms []atom, places []int32, questions []*question) *n
 	for _, q := range questions {
 		no, yes := make([]int32, len(s.parts)), make([]int32, len(s.parts))
 		for _, place := range places {
-			if q.yes[atoms[place].row] {
+			if q.yes.Has(atoms[place].row) {
 				yes[segmentOf(place)] += atoms[place].size
 			} else {
 				no[segmentOf(place)] += atoms[place].size
@@ -97,6 +95,6 @@ func (s *search) rebuild(atoms []atom, places []int32, questions []*question) *n
 			best, fewest, most = q, severed, told
 		}
 	}
-	no, yes := segment.Split(places, func(place int32) bool { return best.yes[atoms[place].row] })
+	no, yes := segment.Split(places, func(place int32) bool { return best.yes.Has(atoms[place].row) })
 	return &node{question: best, no: s.rebuild(atoms, no, questions), yes: s.rebuild(atoms, yes, questions)}
 }

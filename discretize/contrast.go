@@ -10,26 +10,56 @@ import (
 	"github.com/ddcflow/ddcflow/internal/ddc"
 )
 
+// stretch is a run of decisions that holds whole clusters, which are agents if
+// those are enough.
+type stretch struct{ from, to int32 }
+
+func stretches(clusters []int32) (all []stretch) {
+	for from := 0; from < len(clusters); {
+		to := min(from+4*rowGrain, len(clusters))
+		for to < len(clusters) && clusters[to] == clusters[to-1] {
+			to++
+		}
+		all, from = append(all, stretch{int32(from), int32(to)}), to
+	}
+	return all
+}
+
+// scorer sets the score of each of a block of rows on one side. It may be
+// called on several cores at once.
+type scorer func(side int, rows []int32, scores []float64)
+
 // designEffect returns the factor by which the scores of one agent, on either
 // side, inflate a gain. Without it, any lasting difference between agents would
-// pass for the effect of a control that is fixed for each.
-func designEffect(sides [2][]int32, clusters []int32, score func(side, i int) float64) float64 {
-	var sums []float64
-	within := 0.0
-	for side, rows := range sides {
-		for i, row := range rows {
-			t := score(side, i)
-			if short := int(clusters[row]) + 1 - len(sums); short > 0 {
-				sums = append(sums, make([]float64, short)...)
+// pass for the effect of a control that is fixed for each. Rows must ascend.
+func (d *dataset) designEffect(sides [2][]int32, score scorer) float64 {
+	const between, within = 0, 1
+	grain := 1 + rowGrain*len(d.stretches)/(len(sides[0])+len(sides[1]))
+	total := addUp(len(d.stretches), grain, 2, func(from, to int, squares []float64) {
+		var sums []float64
+		scores := make([]float64, blockRows)
+		for _, s := range d.stretches[from:to] {
+			first := d.clusters[s.from]
+			sums = append(sums[:0], make([]float64, d.clusters[s.to-1]-first+1)...)
+			for side, rows := range sides {
+				low, _ := slices.BinarySearch(rows, s.from)
+				high, _ := slices.BinarySearch(rows, s.to)
+				for block := range slices.Chunk(rows[low:high], blockRows) {
+					scores := scores[:len(block)]
+					score(side, block, scores)
+					for i, row := range block {
+						sums[d.clusters[row]-first] += scores[i]
+					}
+					squares[within] += floats.Dot(scores, scores)
+				}
 			}
-			sums[clusters[row]] += t
-			within += t * t
+			squares[between] += floats.Dot(sums, sums)
 		}
-	}
-	if within < 1e-9 {
+	})
+	if total[within] < 1e-9 {
 		return 1
 	}
-	return max(1, floats.Dot(sums, sums)/within)
+	return max(1, total[between]/total[within])
 }
 
 // pairFit is the choice model on two sets of rows, whose coefficients differ
@@ -114,12 +144,9 @@ func (f *pairFit) climb(precision float64) {
 	}
 }
 
-// slopeCost is the evidence that the choice among the slopes uses up.
-func (m *choiceModel) slopeCost() float64 { return math.Log(float64(m.slopes())) }
-
 // separation returns the evidence that two sets of rows choose differently: by a
 // shift, or by a shift and one slope.
-func (m *choiceModel) separation(sides [2][]int32, start []float64, clusters []int32) float64 {
+func (m *choiceModel) separation(sides [2][]int32, start []float64) float64 {
 	f := m.newPairFit(sides, start)
 	f.climb(0)
 	shifts := make([]int, m.shifts)
@@ -132,21 +159,27 @@ func (m *choiceModel) separation(sides [2][]int32, start []float64, clusters []i
 	for k := m.shifts; k < len(m.acts); k++ {
 		free := append(slices.Clone(shifts), k)
 		_, promise := f.newton(free)
-		if e := ddc.Evidence(promise, float64(len(free))) - m.slopeCost(); e > best {
-			best, cost, f.free = e, m.slopeCost(), free
+		if e := ddc.Evidence(promise, float64(len(free))) - m.slopeCost; e > best {
+			best, cost, f.free = e, m.slopeCost, free
 		}
 	}
 	if best == 0 {
 		return 0
 	}
-	shared, before, c := slices.Clone(f.coefficients[0]), f.logLik(), m.newChooser()
+	shared, before := slices.Clone(f.coefficients[0]), f.logLik()
 	f.climb(0.01)
-	inflation := designEffect(sides, clusters, func(side, i int) (score float64) {
-		c.at(sides[side][i], f.coefficients[side])
+	inflation := m.designEffect(sides, func(side int, rows []int32, scores []float64) {
+		c := m.chooser()
+		defer c.release()
+		c.load(rows)
+		c.predict(f.coefficients[side])
+		clear(scores)
 		for k, a := range m.acts {
-			score += c.residual(sides[side][i], a) * c.features[k] * (f.coefficients[side][k] - shared[k])
+			change, residual, x := f.coefficients[side][k]-shared[k], c.residual[a][:len(scores)], c.features[k][:len(scores)]
+			for i := range scores {
+				scores[i] += residual[i] * x[i] * change
+			}
 		}
-		return score
 	})
 	return max(0, ddc.Evidence((f.logLik()-before)/inflation, float64(len(f.free)))-cost)
 }

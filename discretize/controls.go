@@ -14,12 +14,17 @@ import (
 // dataset is a sample with its controls in bins.
 type dataset struct {
 	*panel.Sample
-	controls []*control
-	actions  int
-	minRows  int
-	all      []int32 // every decision
-	xlogx    xlogx
-	warnings []string
+	controls  []*control
+	actions   int
+	minRows   int
+	all       []int32 // every decision
+	whole     []int32 // their counts of actions
+	clusters  []int32 // by decision, ascending
+	stretches []stretch
+	adopted   *node   // the earlier tree as it was stored, if the search starts from it
+	passing   *window // the latest that did not fit the budget
+	xlogx     xlogx
+	warnings  []string
 }
 
 // expand turns the controls setting into distinct expressions. A name with *
@@ -69,14 +74,23 @@ func newDataset(s *panel.Sample, opts Options) (*dataset, error) {
 	}
 	d := &dataset{
 		Sample: s, controls: make([]*control, len(nodes)), actions: len(s.Table.Actions), minRows: opts.minRows(),
-		all: panel.Where(s.Len(), func(int) bool { return true }), xlogx: newXLogX(s.Len()), warnings: warnings,
+		all: make([]int32, s.Len()), xlogx: newXLogX(s.Len()), warnings: warnings,
 	}
+	for row := range d.all {
+		d.all[row] = int32(row)
+	}
+	d.whole, d.clusters = d.actionCounts(d.all), s.Clusters()
+	d.stretches = stretches(d.clusters)
+	const valuesAtOnce = 32 << 20 // however many cores there are
+	reading := make(chan struct{}, max(2, valuesAtOnce/(s.Table.Len()+1)))
 	err = parallel.Each(len(nodes), func(k int) error {
+		reading <- struct{}{}
+		defer func() { <-reading }()
 		c, err := nodes[k].Eval(s.Table, expr.Any)
 		if err != nil {
 			return &fault.Setting{Key: "discretize.controls", Err: err}
 		}
-		d.controls[k] = newControl(nodes[k].String(), c, s)
+		d.controls[k] = newControl(nodes[k], c, s)
 		return nil
 	})
 	if err != nil {
@@ -90,19 +104,6 @@ func newDataset(s *panel.Sample, opts Options) (*dataset, error) {
 		}
 	}
 	return d, nil
-}
-
-// values returns a control's exact value in each decision. It is not safe for
-// concurrent use.
-func (d *dataset) values(k int) expr.Column {
-	c := d.controls[k]
-	if c.exact.Values == nil {
-		var err error
-		if c.exact, err = c.Read(d.View()); err != nil {
-			panic(fmt.Sprintf("discretize: a control that was binned cannot be read: %v", err))
-		}
-	}
-	return c.exact
 }
 
 // find returns the number of a stored control, or -1 if it is gone or has

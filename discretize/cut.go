@@ -46,22 +46,21 @@ type cut struct {
 	counts  *binCounts
 }
 
-// question is a test, with its answer for every decision.
+// question is a test, with the decisions that pass it.
 type question struct {
 	segment.Test
-	yes []bool
+	yes segment.Set
 }
 
-func (q *question) passes(row int32) bool { return q.yes[row] }
-
-func (q *question) equals(t segment.Test) bool {
-	sameBound := q.AtLeast == t.AtLeast || q.AtLeast != nil && t.AtLeast != nil && *q.AtLeast == *t.AtLeast
-	return q.Control == t.Control && q.Missing == t.Missing && sameBound && slices.Equal(q.In, t.In)
+func (q *question) split(rows []int32) (no, yes []int32) {
+	return segment.Split(rows, func(row int32) bool { return q.yes.Has(row) })
 }
+
+func (q *question) equals(t segment.Test) bool { return q.Equals(&t) }
 
 // test words a cut, and returns its answer for each bin. What the rows lacked
 // follows the larger side, except that unseen text goes with the rare labels.
-func (d *dataset) test(c cut) (segment.Test, *[allBins]bool) {
+func (d *dataset) test(c cut) (segment.Test, *binSet) {
 	k := d.controls[c.control]
 	no, yes := c.order[:c.prefix], c.order[c.prefix:]
 	size := func(bins []uint8) (n int32) {
@@ -77,7 +76,7 @@ func (d *dataset) test(c cut) (segment.Test, *[allBins]bool) {
 	if swap {
 		no, yes = yes, no
 	}
-	t, answers := segment.Test{Control: c.control, Missing: slices.Contains(yes, missingBin)}, new([allBins]bool)
+	t, answers := segment.Test{Control: c.control, Missing: slices.Contains(yes, missingBin)}, new(binSet)
 	if first := int(slices.Min(yes)); k.Kind != segment.Text && first != missingBin {
 		t.AtLeast, t.Missing = &k.edges[first-1], t.Missing || c.counts[missingBin] == 0 && size(yes) > size(no)
 		for bin := first; bin < missingBin; bin++ {
@@ -94,20 +93,31 @@ func (d *dataset) test(c cut) (segment.Test, *[allBins]bool) {
 }
 
 // askBins puts a test that follows the bins to every decision.
-func (d *dataset) askBins(t segment.Test, answers *[allBins]bool) *question {
-	q := &question{Test: t, yes: make([]bool, d.Len())}
-	for row, bin := range d.controls[t.Control].bins {
-		q.yes[row] = answers[bin]
-	}
-	return q
+func (d *dataset) askBins(t segment.Test, answers *binSet) *question {
+	return &question{t, d.controls[t.Control].rowsIn(answers)}
 }
 
-// ask puts any test to every decision.
+// ask puts any test to every decision. It turns to exact values only for a bin
+// that the test cuts through.
 func (d *dataset) ask(t segment.Test) *question {
-	c := d.values(t.Control)
-	q, passes := &question{Test: t, yes: make([]bool, d.Len())}, t.On(c)
-	for row, v := range c.Values {
-		q.yes[row] = passes(v)
+	k, answers := d.controls[t.Control], new(binSet)
+	for _, label := range t.In {
+		if bin := slices.Index(k.labels, label); bin >= 0 {
+			answers[bin] = true
+		} else if k.sizes[rareBin] > 0 {
+			return &question{t, t.Passing(d.column(k).Take(d.Rows))}
+		}
+	}
+	if answers[missingBin] = t.Missing; t.AtLeast == nil {
+		return d.askBins(t, answers)
+	}
+	bin := binOf(k.edges, *t.AtLeast)
+	w := d.window(k, bin)
+	answers = binsBetween(bin+1, missingBin)
+	answers[bin], answers[missingBin] = w.least[bin] >= *t.AtLeast, t.Missing
+	q := d.askBins(t, answers)
+	if w.mixed(uint8(bin)) {
+		w.each(uint8(bin), func(row int32, v float64) { q.yes.Put(row, v >= *t.AtLeast) })
 	}
 	return q
 }

@@ -6,9 +6,11 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/segment"
 )
 
@@ -26,9 +28,8 @@ const (
 // the leaves that behave alike.
 type search struct {
 	*dataset
-	limit    int
-	clusters []int32
-	held     []bool // the held-out decisions, when an earlier tree is maintained
+	limit int
+	held  segment.Set // the held-out decisions, when an earlier tree is maintained
 
 	model *choiceModel
 	moves []outcome
@@ -50,11 +51,8 @@ type part struct {
 	scanned      bool
 }
 
-// weighed is the evidence for a separation: from choices and moves of the
-// state, and from the next segment.
-type weighed struct{ direct, next float64 }
-
-func (w weighed) total() float64 { return w.direct + w.next }
+// outcomes returns the moves, and last the next segment.
+func (s *search) outcomes() []outcome { return append(slices.Clone(s.moves), s.next) }
 
 // findKin pools, as outcomes, the segments that a lasting control tells apart.
 // Such a control foretells any boundary drawn on it, however little that
@@ -63,11 +61,16 @@ func (w weighed) total() float64 { return w.direct + w.next }
 func (s *search) findKin() {
 	s.kin = s.identity()
 	sample := spread(s.Len(), edgeSample)
-	for _, q := range s.root.questions() {
-		for i := 0; i < len(sample) && s.controls[q.Control].lasting; i++ {
-			if no, yes := s.root.route(sample[i], q, false), s.root.route(sample[i], q, true); s.kin[no] != s.kin[yes] {
-				s.kin = joined(s.kin, no, yes)
-			}
+	small := s.root.copy(func(q *question) segment.Set {
+		return segment.SetOf(len(sample), func(i int) bool { return q.yes.Has(sample[i]) })
+	}, map[*question]*question{})
+	for _, q := range small.questions() {
+		for from := 0; from < len(sample) && s.controls[q.Control].lasting; from += segment.TileRows {
+			small.forks(from/segment.TileRows, segment.FirstRows(len(sample)-from), q, func(no, yes int32, _ segment.Tile) {
+				if s.kin[no] != s.kin[yes] {
+					s.kin = joined(s.kin, no, yes)
+				}
+			})
 		}
 	}
 }
@@ -83,25 +86,34 @@ func joined(labels []int32, a, b int32) []int32 {
 	return out
 }
 
-// weigh tests a separation on the rows. alias relabels the next segments.
-func (s *search) weigh(sides [2][]int32, start []float64, alias []int32) weighed {
+// weigh returns the evidence for a separation of some rows: from choices, from
+// moves of the state, and from the next segment as alias relabels it, unless
+// that is nil.
+func (s *search) weigh(sides [2][]int32, start []float64, alias []int32) float64 {
 	if len(sides[0]) == 0 || len(sides[1]) == 0 {
-		return weighed{}
+		return 0
 	}
-	w := weighed{s.model.separation(sides, start, s.clusters), s.next.separation(s.xlogx, sides, alias, s.clusters)}
-	for i := range s.moves {
-		w.direct += s.moves[i].separation(s.xlogx, sides, nil, s.clusters)
-	}
-	return w
+	kinds := make([]float64, 2+len(s.moves))
+	parallel.Ranges(len(kinds), 1+len(kinds)*rowGrain/(len(sides[0])+len(sides[1])), func(from, to int) {
+		for i := from; i < to; i++ {
+			switch {
+			case i == 0:
+				kinds[i] = s.model.separation(sides, start)
+			case i <= len(s.moves):
+				kinds[i] = s.moves[i-1].separation(s.dataset, sides, nil)
+			case alias != nil:
+				kinds[i] = s.next.separation(s.dataset, sides, alias)
+			}
+		}
+	})
+	return floats.Sum(kinds)
 }
 
 func newSearch(d *dataset, limit int, earlier *node) *search {
-	s := &search{
-		dataset: d, limit: limit, clusters: d.Clusters(), model: newChoiceModel(d), moves: d.moveOutcomes(),
-		next: d.newOutcome(make([]int32, d.Len()), 1, nil, 0), root: cmp.Or(earlier, &node{}),
-	}
+	s := &search{dataset: d, limit: limit, model: newChoiceModel(d), moves: d.moveOutcomes(), next: d.nextSegment(), root: cmp.Or(earlier, &node{})}
 	if earlier != nil {
-		s.held = d.HeldOut()
+		held := d.HeldOut()
+		s.held = segment.SetOf(d.Len(), func(row int) bool { return held[row] })
 	}
 	return s
 }
@@ -139,24 +151,21 @@ func (s *search) refresh() {
 	before, was := s.parts, s.of
 	count := len(s.root.renumber())
 	s.of, s.parts = s.root.assign(s.Len()), make([]*part, count)
-	for seg, rows := range panel.Bucket(s.of, count) {
-		p := &part{rows: rows, coefficients: make([]float64, len(s.model.acts))}
+	members := panel.Bucket(s.of, count)
+	parallel.Ranges(count, 1, func(seg, _ int) {
+		rows := members[seg]
+		p := &part{coefficients: make([]float64, len(s.model.acts))}
 		if len(rows) > 0 && before != nil {
 			old := before[was[rows[len(rows)/2]]]
 			if p.coefficients = old.coefficients; slices.Equal(old.rows, rows) {
-				s.parts[seg] = old
-				continue
+				*p = *old
 			}
 		}
-		s.fit(p)
-		s.parts[seg] = p
-	}
-	for row, next := range s.Next {
-		if s.next.value[row] = noOutcome; next != panel.NoRow {
-			s.next.value[row] = s.of[next]
+		if p.rows, s.parts[seg] = rows, p; p.curvature == nil {
+			s.fit(p)
 		}
-	}
-	s.next.values, s.searchCost = count, splitBar+math.Log(float64(count*len(s.controls)))
+	})
+	s.next.of, s.next.values, s.searchCost = s.of, count, splitBar+math.Log(float64(count*len(s.controls)))
 	s.findKin()
 }
 
@@ -169,22 +178,28 @@ func (s *search) fit(p *part) {
 // refit alternates between the shared offsets and the segments' coefficients.
 func (s *search) refit(sweeps int) {
 	for range sweeps {
-		s.model.updateOffsets(s.of, func(seg int32) []float64 { return s.parts[seg].coefficients })
-		for _, p := range s.parts {
-			s.fit(p)
-		}
+		s.model.updateOffsets(s.of, s.coefficients())
+		parallel.Ranges(len(s.parts), 1, func(seg, _ int) { s.fit(s.parts[seg]) })
 	}
+}
+
+// coefficients returns each segment's, one after another.
+func (s *search) coefficients() (table []float64) {
+	for _, p := range s.parts {
+		table = append(table, p.coefficients...)
+	}
+	return table
 }
 
 // grow splits segments until none has the evidence, and reports whether any had.
 func (s *search) grow(ctx context.Context) (grew bool, err error) {
 	const cheapScan = 5e6 // rows times controls
 	for len(s.parts) < s.limit && ctx.Err() == nil {
-		stale := slices.ContainsFunc(s.parts, func(p *part) bool { return p.scanned })
+		stale := panel.Where(len(s.parts), func(seg int) bool { return s.parts[seg].scanned })
 		afresh := s.Len()*len(s.controls) < cheapScan
-		splits := s.bestSplits(afresh)
-		if len(splits) == 0 && stale && !afresh {
-			splits = s.bestSplits(true)
+		splits := s.bestSplits(s.identity(), afresh)
+		if len(splits) == 0 && !afresh {
+			splits = s.bestSplits(stale, true)
 		}
 		if len(splits) == 0 {
 			break
@@ -209,8 +224,8 @@ func (s *search) grow(ctx context.Context) (grew bool, err error) {
 type proposal struct {
 	segment int32
 	test    segment.Test
-	answers *[allBins]bool // by bin, for a new question
-	known   *question      // or one that the tree already asks
+	answers *binSet   // by bin, for a new question
+	known   *question // or one that the tree already asks
 	margin  float64
 }
 
@@ -225,21 +240,24 @@ func (s *search) adoptQuestion(p proposal, asked *[]*question) *question {
 	return (*asked)[len(*asked)-1]
 }
 
-// bestSplits returns each segment's best split that has the evidence, best first.
-func (s *search) bestSplits(afresh bool) []proposal {
-	var splits []proposal
-	for seg, p := range s.parts {
+// bestSplits returns the best split that has the evidence in each of some
+// segments, best first.
+func (s *search) bestSplits(segments []int32, afresh bool) []proposal {
+	splits := make([]proposal, len(segments))
+	parallel.Ranges(len(segments), 1, func(i, _ int) {
+		seg, p := segments[i], s.parts[segments[i]]
 		training, held := s.divide(p.rows)
 		if len(training) < 2*s.minRows {
-			continue
+			return
 		}
 		if afresh || !p.scanned {
-			p.candidates, p.scanned = s.newScanner(int32(seg), training).scan(), true
+			p.candidates, p.scanned = s.newScanner(seg, training).scan(), true
 		}
-		if best := s.bestSplit(int32(seg), training); best.margin > 0 && (s.held == nil || s.confirms(best, held)) {
-			splits = append(splits, best)
+		if best := s.bestSplit(seg, training); best.margin > 0 && (s.held == nil || s.confirms(best, held)) {
+			splits[i] = best
 		}
-	}
+	})
+	splits = slices.DeleteFunc(splits, func(p proposal) bool { return p.margin == 0 })
 	slices.SortStableFunc(splits, func(a, b proposal) int { return cmp.Compare(b.margin, a.margin) })
 	return splits
 }
@@ -249,12 +267,12 @@ func (s *search) divide(rows []int32) (training, held []int32) {
 	if s.held == nil {
 		return rows, nil
 	}
-	return segment.Split(rows, func(row int32) bool { return s.held[row] })
+	return segment.Split(rows, func(row int32) bool { return s.held.Has(row) })
 }
 
 func (s *search) sides(p proposal, rows []int32) (sides [2][]int32) {
 	if p.known != nil {
-		sides[0], sides[1] = segment.Split(rows, p.known.passes)
+		sides[0], sides[1] = p.known.split(rows)
 	} else {
 		bins := s.controls[p.test.Control].bins
 		sides[0], sides[1] = segment.Split(rows, func(row int32) bool { return p.answers[bins[row]] })
@@ -267,7 +285,7 @@ func (s *search) sides(p proposal, rows []int32) (sides [2][]int32) {
 func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
 	try := func(p proposal, cost float64) {
 		if sides := s.sides(p, rows); s.admitsRows(sides[0], sides[1]) {
-			p.margin = s.weigh(sides, s.parts[seg].coefficients, s.kin).total() - cost
+			p.margin = s.weigh(sides, s.parts[seg].coefficients, s.kin) - cost
 			if p.margin > best.margin {
 				best = p
 			}
@@ -294,17 +312,21 @@ func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
 
 // confirms reports whether agents who had no part in choosing a split bear it out.
 func (s *search) confirms(p proposal, held []int32) bool {
-	return s.weigh(s.sides(p, held), s.parts[p.segment].coefficients, s.kin).total() > confirmBar
+	return s.weigh(s.sides(p, held), s.parts[p.segment].coefficients, s.kin) > confirmBar
 }
 
 // importance sums, by control, the evidence from choices and moves at each node.
 func (s *search) importance() []float64 {
 	gains := make([]float64, len(s.controls))
-	s.root.walk(s.all, func(n *node, rows []int32) {
+	var add func(n *node, rows []int32)
+	add = func(n *node, rows []int32) {
 		if !n.isLeaf() && len(rows) > 0 {
-			sides := s.sides(proposal{known: n.question}, rows)
-			gains[n.Control] += s.weigh(sides, s.parts[s.of[rows[0]]].coefficients, make([]int32, len(s.parts))).direct
+			no, yes := n.question.split(rows)
+			gains[n.Control] += s.weigh([2][]int32{no, yes}, s.parts[s.of[rows[0]]].coefficients, nil)
+			add(n.no, no)
+			add(n.yes, yes)
 		}
-	})
+	}
+	add(s.root, s.all)
 	return gains
 }

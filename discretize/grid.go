@@ -11,27 +11,21 @@ import (
 // grid crosses quantiles of the controls without looking at behaviour. The
 // controls take turns, in their order, to gain a level while the product fits.
 func (d *dataset) grid(limit int) *node {
-	counts, levels := make([]*binCounts, len(d.controls)), slices.Repeat([]int{1}, len(d.controls))
-	for k, control := range d.controls {
-		counts[k] = new(binCounts)
-		for _, bin := range control.bins {
-			counts[k][bin]++
-		}
-	}
+	levels := slices.Repeat([]int{1}, len(d.controls))
 	for cells, grew := 1, true; grew; {
 		grew = false
 		for k, n := range levels {
-			if more := cells / n * (n + 1); more <= limit && n < len(counts[k].occupied()) {
+			if more := cells / n * (n + 1); more <= limit && n < len(d.controls[k].occupied) {
 				cells, levels[k], grew = more, n+1, true
 			}
 		}
 	}
 	root, segments := &node{}, int32(1)
 	for k := range d.controls {
-		for _, c := range d.gridCuts(k, counts[k], levels[k]) {
+		for _, c := range d.gridCuts(k, &d.controls[k].sizes, levels[k]) {
 			q := d.askBins(d.test(c))
 			for _, rows := range panel.Bucket(root.assign(d.Len()), int(segments)) {
-				if d.admitsRows(segment.Split(rows, q.passes)) {
+				if d.admitsRows(q.split(rows)) {
 					root.split(rows, q, segments)
 					segments++
 				}

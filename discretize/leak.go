@@ -11,10 +11,10 @@ import (
 // leaks warns of controls that look like a record of the decision rather than a
 // cause of it: one cut all but settles the action.
 func (d *dataset) leaks() []string {
-	warnings, whole := make([]string, len(d.controls)), d.actionCounts(d.all)
+	warnings := make([]string, len(d.controls))
 	parallel.Ranges(len(d.controls), 4, func(from, to int) {
 		for k := from; k < to; k++ {
-			if why := d.leak(d.controls[k], whole); why != "" {
+			if why := d.leak(d.controls[k]); why != "" {
 				warnings[k] = fmt.Sprintf("the control %s may leak the decision: %s; if it is measured after the decision, use its lag",
 					d.controls[k].Expression, why)
 			}
@@ -23,18 +23,11 @@ func (d *dataset) leaks() []string {
 	return slices.DeleteFunc(warnings, func(w string) bool { return w == "" })
 }
 
-func (d *dataset) leak(c *control, whole []int32) string {
-	var n binCounts
-	counts := make([]int32, allBins*d.actions)
-	for row, bin := range c.bins {
-		counts[int(bin)*d.actions+int(d.Action[row])]++
-	}
-	for i, count := range counts {
-		n[i/d.actions] += count
-	}
-	orders := numberOrders(n.occupied())
+func (d *dataset) leak(c *control) string {
+	n, counts, whole := &c.sizes, c.taken, d.whole
+	orders := numberOrders(c.occupied)
 	for a := 0; a < d.actions && c.Kind == segment.Text; a++ {
-		orders = append(orders, orderBy(n.occupied(), func(bin uint8) float64 { return float64(counts[int(bin)*d.actions+a]) / float64(n[bin]) }))
+		orders = append(orders, orderBy(c.occupied, func(bin uint8) float64 { return float64(counts[int(bin)*d.actions+a]) / float64(n[bin]) }))
 	}
 	for _, order := range orders {
 		left, right := make([]int32, d.actions), slices.Clone(whole)

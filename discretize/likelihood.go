@@ -273,7 +273,7 @@ func (d *dataset) growLikelihood(rows []int32, lambdaRel, minLift float64, size 
 		}
 		q := d.askBins(d.test(best.cut))
 		root.split(leaves[best.leaf], q, int32(len(leaves)))
-		no, yes := segment.Split(leaves[best.leaf], q.passes)
+		no, yes := q.split(leaves[best.leaf])
 		leaves[best.leaf] = no
 		leaves = append(leaves, yes)
 		gains[best.control] += best.gain

@@ -113,7 +113,7 @@ func TestGainsAgreeWithBruteForce(t *testing.T) {
 			}
 			return bruteForce(d.Sample, split, lambda) - before
 		}
-		number, text, most := d.values(0).Values, d.values(1).Values, 0.0
+		number, text, most := d.column(d.controls[0]).Take(d.Rows).Values, d.column(d.controls[1]).Take(d.Rows).Values, 0.0
 		for leaf := range int32(2) {
 			for k, bound := range []float64{0.5, 2, 9} {
 				most = max(most, gain(leaf, func(row int32) bool { return number[row] >= bound }),
@@ -126,7 +126,7 @@ func TestGainsAgreeWithBruteForce(t *testing.T) {
 		}
 		if best.order != nil {
 			test, answers := d.test(best.cut)
-			if splits++; math.Abs(gain(best.leaf, d.ask(test).passes)-most) > 1e-8 || !slices.Equal(d.ask(test).yes, d.askBins(test, answers).yes) {
+			if splits++; math.Abs(gain(best.leaf, d.ask(test).yes.Has)-most) > 1e-8 || !slices.Equal(d.ask(test).yes, d.askBins(test, answers).yes) {
 				t.Fatalf("the test %+v does not give its cut's gain", test)
 			}
 		}

@@ -26,20 +26,18 @@ type Change struct {
 
 // number gives ids to the segments. One keeps the id of an earlier segment that
 // holds nearly the same of today's rows; the others get ids never used before.
-func number(s *panel.Sample, now segment.Assignment, earlier *segment.Partition, report *Report) {
+// was has the decisions' earlier segments, or is nil if they are yet to be found.
+func number(s *panel.Sample, now segment.Assignment, earlier *segment.Partition, was []int32, report *Report) {
 	for seg := range now.IDs {
 		now.IDs[seg] = -1
 	}
-	var was []int32
 	if earlier != nil {
-		now.NextID = earlier.NextID
-		was, _ = earlier.Assign(s.View()) // without its controls, no segment can be matched
+		if now.NextID = earlier.NextID; was == nil {
+			was, _ = earlier.Assign(s.View()) // without its controls, no segment can be matched
+		}
 	}
-	overlap := map[[2]int32]float64{}
+	overlap := overlaps(was, now)
 	before, after := map[int32]float64{}, map[int32]float64{}
-	for row, old := range was {
-		overlap[[2]int32{old, now.Of[row]}]++
-	}
 	for key, n := range overlap {
 		before[key[0]] += n
 		after[key[1]] += n
@@ -79,14 +77,34 @@ func number(s *panel.Sample, now segment.Assignment, earlier *segment.Partition,
 			report.Merges = append(report.Merges, Change{slices.Sorted(slices.Values(panel.Gather(earlier.IDs, sources))), []int{id}})
 		}
 	}
-	report.MovedShare = movedShare(s, panel.Gather(earlier.IDs, was), panel.Gather(now.IDs, now.Of))
+	report.MovedShare = movedShare(s, func(row int) bool { return earlier.IDs[was[row]] != now.IDs[now.Of[row]] })
+}
+
+// overlaps counts the decisions in each pair of an earlier and a new segment.
+func overlaps(was []int32, now segment.Assignment) map[[2]int32]float64 {
+	overlap := map[[2]int32]float64{}
+	if len(was) == 0 {
+		return overlap
+	}
+	counts := make([]int, len(now.IDs))
+	for old, rows := range panel.Bucket(was, int(slices.Max(was))+1) {
+		for _, row := range rows {
+			counts[now.Of[row]]++
+		}
+		for seg, n := range counts {
+			if n > 0 {
+				overlap[[2]int32{int32(old), int32(seg)}], counts[seg] = float64(n), 0
+			}
+		}
+	}
+	return overlap
 }
 
 // movedShare is that of the agents whose latest decision has changed its id.
-func movedShare(s *panel.Sample, was, now []int) float64 {
+func movedShare(s *panel.Sample, changed func(row int) bool) float64 {
 	moved := 0
 	for row, agent := range s.Agent {
-		if last := row+1 == s.Len() || s.Agent[row+1] != agent; last && was[row] != now[row] {
+		if last := row+1 == s.Len() || s.Agent[row+1] != agent; last && changed(row) {
 			moved++
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 )
 
 // distance is the quadratic approximation to the log-likelihood that is lost
@@ -44,18 +45,19 @@ func (s *search) likePairs(bar float64) []pair {
 	var pairs []pair
 	for b, second := range s.parts {
 		for a, first := range s.parts[:b] {
-			if distance(first, second) > plainlyApart {
-				continue
-			}
-			sides, alias := [2][]int32{first.rows, second.rows}, joined(s.kin, int32(a), int32(b))
-			if s.next.separation(s.xlogx, sides, alias, s.clusters) >= bar { // the cheapest part first
-				continue
-			}
-			if e := s.weigh(sides, first.coefficients, alias).total(); e < bar {
-				pairs = append(pairs, pair{int32(a), int32(b), e})
+			if !(distance(first, second) > plainlyApart) {
+				pairs = append(pairs, pair{a: int32(a), b: int32(b)})
 			}
 		}
 	}
+	parallel.Ranges(len(pairs), 1, func(i, _ int) {
+		p := &pairs[i]
+		sides := [2][]int32{s.parts[p.a].rows, s.parts[p.b].rows}
+		if p.evidence = s.next.separation(s.dataset, sides, joined(s.kin, p.a, p.b)); p.evidence < bar { // the cheapest part first
+			p.evidence += s.weigh(sides, s.parts[p.a].coefficients, nil)
+		}
+	})
+	pairs = slices.DeleteFunc(pairs, func(p pair) bool { return !(p.evidence < bar) })
 	slices.SortStableFunc(pairs, func(x, y pair) int { return cmp.Compare(x.evidence, y.evidence) })
 	return pairs
 }
@@ -93,18 +95,20 @@ func (s *search) merge() (merged bool) {
 	}
 }
 
-// dissolve joins each segment of an earlier tree that can no longer be fitted,
-// for want of rows or of an action, to the one most like it.
-func (s *search) dissolve() (changed bool) {
-	whole := s.actionCounts(s.all)
-	for len(s.parts) > 1 {
-		lacks := func(p *part) bool {
-			counts := s.actionCounts(p.rows)
-			return len(p.rows) < (s.minRows+1)/2 || slices.ContainsFunc(s.all[:min(s.actions, s.Len())], func(a int32) bool {
-				return counts[a] == 0 && whole[a] > 0
-			})
+// frail reports whether a segment can no longer be fitted, for want of rows or of an action.
+func (s *search) frail(p *part) bool {
+	for a, n := range s.actionCounts(p.rows) {
+		if n == 0 && s.whole[a] > 0 {
+			return true
 		}
-		weak := slices.IndexFunc(s.parts, lacks)
+	}
+	return len(p.rows) < (s.minRows+1)/2
+}
+
+// dissolve joins each frail segment of an earlier tree to the one most like it.
+func (s *search) dissolve() (changed bool) {
+	for len(s.parts) > 1 {
+		weak := slices.IndexFunc(s.parts, s.frail)
 		if weak < 0 {
 			break
 		}

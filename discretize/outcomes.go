@@ -3,70 +3,91 @@ package discretize
 import (
 	"math"
 	"slices"
-	"sort"
 
 	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
+	"github.com/ddcflow/ddcflow/internal/segment"
 )
 
 const (
 	maxOutcomes = 12  // of one state variable's moves
 	maxContexts = 512 // before like ones are pooled
-	noOutcome   = -1
 )
 
 // outcome is something that follows a decision: the move of a state variable,
 // vanishing, or the next segment. It is judged within a context of state and
 // action, so that a control gets no credit for what the state explains.
+//
+// A cell is a context with a value: 1 + context·values + value. Cell 0 is for
+// the decisions that have no such outcome.
 type outcome struct {
-	value    []int32 // by decision, or noOutcome
-	values   int
-	context  []int32 // by decision
-	contexts int
+	values, contexts int
+	cell             []uint16 // by decision
+	// For the next segment, cell is as if it had one value, and of has each
+	// decision's segment. The decision that follows another is the next in order.
+	of []int32
 }
 
-// newOutcome takes the state as the context, or where states are too many to
-// be well filled, runs of a key that is below size.
-func (d *dataset) newOutcome(value []int32, values int, key func(state int32) int32, size int) outcome {
+// contexts returns each state's first context, to which the action is added. It
+// takes the state itself, or where states are too many to be well filled, runs
+// of the levels on an axis, or of the states if the axis is negative.
+func (d *dataset) contexts(axis int) (first []int32, count int) {
 	const wellFilled = 50
-	o := outcome{value: value, values: values, context: make([]int32, d.Len())}
 	room := max(1, min(maxContexts/d.actions, d.Len()/wellFilled))
-	if key == nil || len(d.States) <= room {
-		key, size = func(state int32) int32 { return state }, len(d.States)
+	key, size := func(state int) int { return state }, len(d.States)
+	if axis >= 0 && len(d.States) > room {
+		key, size = func(state int) int { return int(d.States[state][axis]) }, d.Axes[axis].Size()
 	}
-	run := int32((size + room - 1) / room)
-	for row, state := range d.State {
-		o.context[row] = key(state)/run*int32(d.actions) + int32(d.Action[row])
+	run := (size + room - 1) / room
+	first = make([]int32, len(d.States))
+	for state := range first {
+		first[state] = int32(key(state) / run * d.actions)
 	}
-	o.contexts = ((size-1)/int(run) + 1) * d.actions
+	return first, ((size-1)/run + 1) * d.actions
+}
+
+// newOutcome takes a function that gives each decision's value, or a negative one for none.
+func (d *dataset) newOutcome(axis, values int, value func(row int) int32) outcome {
+	first, contexts := d.contexts(axis)
+	o := outcome{values: values, contexts: contexts, cell: make([]uint16, d.Len())}
+	parallel.Ranges(d.Len(), 8*rowGrain, func(from, to int) {
+		for row := from; row < to; row++ {
+			v := value(row)
+			o.cell[row] = uint16((1 + (first[d.State[row]]+int32(d.Action[row]))*int32(values) + v) &^ (v >> 31))
+		}
+	})
 	return o
+}
+
+// nextSegment returns that outcome, but for its values and segments.
+func (d *dataset) nextSegment() outcome {
+	return d.newOutcome(-1, 1, func(row int) int32 { return -int32(segment.Bit(d.Next[row] == panel.NoRow)) })
 }
 
 // moveOutcomes returns the moves of each state variable, and vanishing.
 func (d *dataset) moveOutcomes() []outcome {
-	var outcomes []outcome
-	for k := range d.Axes {
-		if value, values := d.moves(k); values > 1 {
-			outcomes = append(outcomes, d.newOutcome(value, values, func(state int32) int32 { return d.States[state][k] }, d.Axes[k].Size()))
-		}
-	}
+	linked, _ := segment.Split(d.all, func(row int32) bool { return d.Next[row] == panel.NoRow })
+	sample := panel.Gather(linked, spread(len(linked), 4*edgeSample))
+	outcomes := make([]outcome, len(d.Axes))
+	parallel.Ranges(len(outcomes), 1, func(k, _ int) { outcomes[k] = d.moves(k, sample) })
 	if slices.Contains(d.Fate, panel.Exited) {
-		value := make([]int32, d.Len())
-		for row, fate := range d.Fate {
-			value[row] = [...]int32{panel.Censored: noOutcome, panel.Stayed: 0, panel.Exited: 1}[fate]
-		}
-		outcomes = append(outcomes, d.newOutcome(value, 2, nil, 0))
+		values := [...]int32{panel.Censored: -1, panel.Stayed: 0, panel.Exited: 1}
+		outcomes = append(outcomes, d.newOutcome(-1, 2, func(row int) int32 { return values[d.Fate[row]] }))
 	}
-	return outcomes
+	return slices.DeleteFunc(outcomes, func(o outcome) bool { return o.values < 2 })
 }
 
-// moves numbers the moves of one state variable, and pools them if they are many.
-func (d *dataset) moves(k int) (value []int32, values int) {
-	hop := func(row int32) panel.Hop {
-		return panel.Hop{From: d.States[d.State[row]][k], To: d.States[d.State[d.Next[row]]][k]}
+// moves numbers the moves of one state variable, and pools them if a sample of
+// the decisions that have a successor shows many.
+func (d *dataset) moves(k int, sample []int32) outcome {
+	levels := make([]int32, len(d.States))
+	for state := range levels {
+		levels[state] = d.States[state][k]
 	}
-	linked := panel.Where(d.Len(), func(row int) bool { return d.Next[row] != panel.NoRow })
-	sample := panel.Gather(linked, spread(len(linked), 4*edgeSample))
+	hop := func(row int32) panel.Hop {
+		return panel.Hop{From: levels[d.State[row]], To: levels[d.State[d.Next[row]]]}
+	}
 	ordered, lands := d.Axes[k].Kind != panel.Categories, make([]bool, d.actions)
 	for a := range lands {
 		hops := map[panel.Hop]float64{}
@@ -77,24 +98,65 @@ func (d *dataset) moves(k int) (value []int32, values int) {
 		}
 		lands[a] = panel.Lands(hops, ordered)
 	}
-	move := func(row int32) float64 { return float64(hop(row).Move(ordered, lands[d.Action[row]])) }
 	seen := make([]float64, len(sample))
 	for i, row := range sample {
-		seen[i] = move(row)
+		seen[i] = float64(hop(row).Move(ordered, lands[d.Action[row]]))
 	}
-	edges := panel.QuantileEdges(seen, maxOutcomes)
-	value = slices.Repeat([]int32{noOutcome}, d.Len())
-	for _, row := range linked {
-		value[row] = int32(sort.SearchFloat64s(edges, move(row)+0.5))
+	edges := panel.QuantileEdges(seen, min(maxOutcomes, math.MaxUint16/d.actions)) // a cell has 16 bits
+	if len(edges) == 0 {
+		return outcome{}
 	}
-	return value, len(edges) + 1
+	least, most := panel.Move(edges[0])-1, panel.Move(edges[len(edges)-1])
+	values := make([]int32, most-least+1)
+	for i := range values {
+		values[i] = int32(binOf(edges, float64(least)+float64(i)))
+	}
+	return d.newOutcome(k, len(edges)+1, func(row int) int32 {
+		if d.Next[row] == panel.NoRow {
+			return -1
+		}
+		return values[min(max(hop(int32(row)).Move(ordered, lands[d.Action[row]]), least), most)-least]
+	})
+}
+
+func (o *outcome) size() int { return 1 + o.contexts*o.values }
+
+// cells returns the cells of some rows, in the space given. The next segment is
+// first looked up in alias.
+func (o *outcome) cells(space, rows, alias []int32) []int32 {
+	space = space[:len(rows)]
+	if o.of == nil {
+		for i, row := range rows {
+			space[i] = int32(o.cell[row])
+		}
+		return space
+	}
+	cell, of, values := o.cell, o.of, int32(o.values)
+	for i, row := range rows {
+		context := int32(cell[row]) - 1
+		none := context >> 31
+		space[i] = (1 + context*values + alias[of[row+1+none]]) &^ none
+	}
+	return space
+}
+
+// count returns the number of rows in each cell.
+func (o *outcome) count(rows, alias []int32) []int32 {
+	var space [blockRows]int32
+	counts := make([]int32, o.size())
+	for block := range slices.Chunk(rows, blockRows) {
+		for _, cell := range o.cells(space[:], block, alias) {
+			counts[cell]++
+		}
+	}
+	return counts
 }
 
 // table is an outcome among some rows. Contexts in which it behaves alike are
 // pooled, and a class is one of its values in one pooled context.
 type table struct {
-	class   []int32 // by place in the rows; class 0 is for those that tell nothing
-	context []int32 // by class
+	class   []int32 // by cell; class 0 is for those that tell nothing
+	context []int32 // by class, ascending
 	totals  []int32 // by class
 	sizes   []int32 // by pooled context
 	freedom float64
@@ -150,22 +212,10 @@ func (x xlogx) pool(counts []int32, values int) (poolOf []int32, pools [][]int32
 // more by chance than the chi-squared law allows.
 func classFreedom(n int32) float64 { return 1 + min(0.4, 1/float64(n)) }
 
-// tabulate returns nil if the outcome is certain in every context. Each value
-// is first looked up in alias, unless that is nil.
-func (o *outcome) tabulate(x xlogx, rows, alias []int32) *table {
-	t := &table{class: make([]int32, len(rows)), context: []int32{0}, totals: []int32{0}, sizes: []int32{0}}
-	counts := make([]int32, o.contexts*o.values)
-	for i, row := range rows {
-		v := o.value[row]
-		if t.class[i] = v; v == noOutcome {
-			continue
-		}
-		if alias != nil {
-			v = alias[v]
-		}
-		t.class[i] = o.context[row]*int32(o.values) + v
-		counts[t.class[i]]++
-	}
+// tabulate takes counts by cell. It returns nil if the outcome is certain in every context.
+func (o *outcome) tabulate(x xlogx, counts []int32) *table {
+	t := &table{class: make([]int32, len(counts)), context: []int32{0}, totals: []int32{0}, sizes: []int32{0}}
+	counts = counts[1:]
 	poolOf, pools := x.pool(counts, o.values)
 	classOf := make([]int32, len(pools)*o.values)
 	for p, pool := range pools {
@@ -187,93 +237,67 @@ func (o *outcome) tabulate(x xlogx, rows, alias []int32) *table {
 	}
 	for i, n := range counts {
 		if n > 0 {
-			counts[i] = classOf[int(poolOf[i/o.values])*o.values+i%o.values]
-		}
-	}
-	for i, cell := range t.class {
-		if t.class[i] = 0; cell != noOutcome {
-			t.class[i] = counts[cell]
+			t.class[1+i] = classOf[int(poolOf[i/o.values])*o.values+i%o.values]
 		}
 	}
 	return t
 }
 
-// tableSweep follows the gain in log-likelihood as rows cross to a second side.
-type tableSweep struct {
-	*table
-	x               xlogx
-	crossed, inside []int32 // by class, and by context
-	gain            float64
-}
+// parted is the change in n·log(n) when some of a total part from the rest.
+func (x xlogx) parted(n, total int32) float64 { return x.of(n) + x.of(total-n) - x.of(total) }
 
-func (t *table) newSweep(x xlogx) *tableSweep {
-	return &tableSweep{table: t, x: x, crossed: make([]int32, len(t.totals)), inside: make([]int32, len(t.sizes))}
-}
-
-func (s *tableSweep) reset() {
-	clear(s.crossed)
-	clear(s.inside)
-	s.gain = 0
-}
-
-func (x xlogx) shift(crossed *int32, n, total int32) float64 {
-	before := x.of(*crossed) + x.of(total-*crossed)
-	*crossed += n
-	return x.of(*crossed) + x.of(total-*crossed) - before
-}
-
-// cross takes counts by class.
-func (s *tableSweep) cross(counts []int32) {
-	var moved int32
-	for class := 1; class < len(counts); class++ {
-		if n := counts[class]; n > 0 {
-			s.gain += s.x.shift(&s.crossed[class], n, s.totals[class])
-			moved += n
-		}
-		if c := s.context[class]; moved > 0 && (class+1 == len(counts) || s.context[class+1] != c) {
-			s.gain -= s.x.shift(&s.inside[c], moved, s.sizes[c])
-			moved = 0
+// side returns the gain in log-likelihood from giving some of the rows, counted
+// by cell, a law of their own, and the score of each cell on that side: its
+// log-likelihood ratio, less the mean of that in its context.
+func (t *table) side(x xlogx, counts []int32) (gain float64, scores []float64) {
+	crossed, inside := make([]int32, len(t.totals)), make([]int32, len(t.sizes))
+	for cell, class := range t.class {
+		if class > 0 {
+			crossed[class] += counts[cell]
+			inside[t.context[class]] += counts[cell]
 		}
 	}
+	ratios, means := make([]float64, len(t.totals)), make([]float64, len(t.sizes))
+	for class, n := range crossed {
+		if c := t.context[class]; n > 0 {
+			share := float64(n) / float64(inside[c])
+			ratios[class] = math.Log(share * float64(t.sizes[c]) / float64(t.totals[class]))
+			means[c] += share * ratios[class]
+			gain += x.parted(n, t.totals[class])
+		}
+	}
+	for c, n := range inside {
+		gain -= x.parted(n, t.sizes[c])
+	}
+	scores = make([]float64, len(t.class))
+	for cell, class := range t.class {
+		scores[cell] = ratios[class] - means[t.context[class]]
+	}
+	return gain, scores
 }
 
 // separation returns the evidence that the outcome differs between two sets of rows.
-func (o *outcome) separation(x xlogx, sides [2][]int32, alias, clusters []int32) float64 {
-	t := o.tabulate(x, slices.Concat(sides[0], sides[1]), alias)
+func (o *outcome) separation(d *dataset, sides [2][]int32, alias []int32) float64 {
+	counts := [2][]int32{o.count(sides[0], alias), o.count(sides[1], alias)}
+	both := slices.Clone(counts[0])
+	for cell, n := range counts[1] {
+		both[cell] += n
+	}
+	t := o.tabulate(d.xlogx, both)
 	if t == nil {
 		return 0
 	}
-	classes := [2][]int32{t.class[:len(sides[0])], t.class[len(sides[0]):]}
-	var sweeps [2]*tableSweep
-	for side := range sides {
-		counts := make([]int32, len(t.totals))
-		for _, class := range classes[side] {
-			counts[class]++
-		}
-		sweeps[side] = t.newSweep(x)
-		sweeps[side].cross(counts)
-	}
-	if ddc.Evidence(sweeps[0].gain, t.freedom) == 0 {
+	gain, first := t.side(d.xlogx, counts[0])
+	if ddc.Evidence(gain, t.freedom) == 0 {
 		return 0
 	}
-	scores := [2][]float64{sweeps[0].scores(), sweeps[1].scores()}
-	inflation := designEffect(sides, clusters, func(side, i int) float64 { return scores[side][classes[side][i]] })
-	return ddc.Evidence(sweeps[0].gain/inflation, t.freedom)
-}
-
-// scores returns each class's log-likelihood ratio on the crossed side, less
-// its mean there.
-func (s *tableSweep) scores() []float64 {
-	scores, means := make([]float64, len(s.totals)), make([]float64, len(s.sizes))
-	for class, n := range s.crossed {
-		if c := s.context[class]; n > 0 {
-			share := float64(n) / float64(s.inside[c])
-			scores[class] = math.Log(share * float64(s.sizes[c]) / float64(s.totals[class]))
-			means[c] += share * scores[class]
+	_, second := t.side(d.xlogx, counts[1])
+	inflation := d.designEffect(sides, func(side int, rows []int32, scores []float64) {
+		var space [blockRows]int32
+		byCell := [2][]float64{first, second}[side]
+		for i, cell := range o.cells(space[:], rows, alias) {
+			scores[i] = byCell[cell]
 		}
-	}
-	for class, c := range s.context {
-		scores[class] -= means[c]
-	}
-	return scores
+	})
+	return ddc.Evidence(gain/inflation, t.freedom)
 }

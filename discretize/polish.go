@@ -1,13 +1,13 @@
 package discretize
 
 import (
-	"cmp"
 	"math"
 	"slices"
 	"sort"
 
-	"github.com/ddcflow/ddcflow/internal/expr"
-	"github.com/ddcflow/ddcflow/internal/panel"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/scalar"
 	"github.com/ddcflow/ddcflow/internal/segment"
 )
@@ -23,86 +23,153 @@ const (
 // judge says how well each segment would explain a row.
 type judge struct {
 	*search
-	chooser  *chooser
+	table    []float64 // the segments' coefficients
 	outcomes []outcome
-	laws     [][]float64 // by outcome: log-probability, by segment, context and value
-}
-
-// outcomes returns the moves, and the next segment by its kin.
-func (s *search) outcomes() []outcome {
-	next := s.next
-	next.value = slices.Clone(next.value)
-	for row, v := range next.value {
-		if v != noOutcome {
-			next.value[row] = s.kin[v]
-		}
-	}
-	return append(slices.Clone(s.moves), next)
+	laws     [][]float64 // by outcome: log-probability, by segment and cell
 }
 
 func (s *search) newJudge() *judge {
+	j := &judge{search: s, table: s.coefficients(), outcomes: s.outcomes()}
+	j.laws = make([][]float64, len(j.outcomes))
+	parallel.Ranges(len(j.laws), 1, func(i, _ int) { j.laws[i] = s.law(&j.outcomes[i]) })
+	return j
+}
+
+// law shrinks each segment's frequencies toward those of all, and those toward even ones.
+func (s *search) law(o *outcome) []float64 {
 	const strength = 20 // rows' worth of the wider law behind each narrower one
-	j := &judge{search: s, chooser: s.model.newChooser(), outcomes: s.outcomes()}
 	shrink := func(counts, prior []float64) {
-		total := float64(strength)
-		for _, n := range counts {
-			total += n
-		}
+		total := strength + floats.Sum(counts)
 		for v := range counts {
 			counts[v] = (counts[v] + strength*prior[v]) / total
 		}
 	}
-	for _, o := range j.outcomes {
-		size := o.contexts * o.values
-		pooled, law := make([]float64, size), make([]float64, len(s.parts)*size)
-		for row, v := range o.value {
-			if v != noOutcome {
-				pooled[int(o.context[row])*o.values+int(v)]++
-				law[int(s.of[row])*size+int(o.context[row])*o.values+int(v)]++
+	size := o.size()
+	pooled, law := make([]float64, size), make([]float64, len(s.parts)*size)
+	var space [blockRows]int32
+	for block := range slices.Chunk(s.all, blockRows) {
+		of := s.of[block[0]:]
+		for i, cell := range o.cells(space[:], block, s.kin) {
+			law[int(of[i])*size+int(cell)]++
+		}
+	}
+	for own := range slices.Chunk(law, size) {
+		floats.Add(pooled, own)
+	}
+	seen := slices.Clone(pooled)
+	even := slices.Repeat([]float64{1 / float64(o.values)}, o.values)
+	for counts := range slices.Chunk(pooled[1:], o.values) {
+		shrink(counts, even)
+	}
+	for own := range slices.Chunk(law, size) {
+		for at := 1; at < size; at += o.values {
+			shrink(own[at:][:o.values], pooled[at:])
+		}
+		for cell, p := range own {
+			if own[cell] = 0; cell > 0 && seen[cell] > 0 {
+				own[cell] = math.Log(p)
 			}
 		}
-		even := slices.Repeat([]float64{1 / float64(o.values)}, o.values)
-		for counts := range slices.Chunk(pooled, o.values) {
-			shrink(counts, even)
-		}
-		for at := 0; at < len(law); at += o.values {
-			shrink(law[at:][:o.values], pooled[at%size:])
-		}
-		j.laws = append(j.laws, law)
 	}
-	return j
-}
-
-// preference returns how much better a row is explained if it passes a question.
-func (j *judge) preference(q *question, row int32) float64 {
-	no, yes := j.root.route(row, q, false), j.root.route(row, q, true)
-	if no == yes {
-		return 0
-	}
-	gain := math.Log(j.chooser.at(row, j.parts[yes].coefficients) / j.chooser.at(row, j.parts[no].coefficients))
-	for i := range j.outcomes {
-		if o := &j.outcomes[i]; o.value[row] != noOutcome {
-			at, size := int(o.context[row])*o.values+int(o.value[row]), o.contexts*o.values
-			gain += math.Log(j.laws[i][int(yes)*size+at] / j.laws[i][int(no)*size+at])
-		}
-	}
-	return gain
+	return law
 }
 
 // tally is the gain from changing some rows' answers, among the rows that
 // propose the change and those that judge it.
 type tally struct{ training, held float64 }
 
-func (j *judge) add(t *tally, q *question, row int32) {
-	gain := j.preference(q, row)
-	if q.yes[row] {
-		gain = -gain
+func (t *tally) add(other tally) { t.training, t.held = t.training+other.training, t.held+other.held }
+
+// stake is the tally of the rows that have some value.
+type stake struct {
+	value float64
+	tally
+}
+
+// weighRows sets how much better each of a block of rows is explained in one
+// segment than in another.
+func (j *judge) weighRows(c *chooser, rows, from, to []int32, gains []float64) {
+	var space [blockRows]int32
+	c.load(rows)
+	c.predictEach(j.table, from)
+	copy(gains, c.chosen)
+	c.predictEach(j.table, to)
+	for i := range rows {
+		gains[i] = math.Log(c.chosen[i] / gains[i])
 	}
-	if j.held != nil && j.held[row] {
-		t.held += gain
-	} else {
-		t.training += gain
+	for k, law := range j.laws {
+		size := j.outcomes[k].size()
+		for i, cell := range j.outcomes[k].cells(space[:], rows, j.kin) {
+			gains[i] += law[int(to[i])*size+int(cell)] - law[int(from[i])*size+int(cell)]
+		}
 	}
+}
+
+// movable lists those of some rows, in a range of tiles, whose segment turns on
+// a question, with the segment that it gives them and the one that it would
+// with the other answer.
+func (j *judge) movable(q *question, among segment.Set, first, last int) (rows, from, to []int32) {
+	var ends [2][segment.TileRows]int32 // by answer
+	for place := first; place < last; place++ {
+		var turning segment.Tile
+		j.root.forks(place, among[place], q, func(no, yes int32, rows segment.Tile) {
+			rows.Label(ends[0][:], no)
+			rows.Label(ends[1][:], yes)
+			for w, word := range &rows {
+				turning[w] |= word
+			}
+		})
+		rows = turning.Append(rows, place)
+		for _, row := range rows[len(from):] {
+			answer, i := segment.Bit(q.yes.Has(row)), row%segment.TileRows
+			from, to = append(from, ends[answer][i]), append(to, ends[1-answer][i])
+		}
+	}
+	return rows, from, to
+}
+
+// tallies weighs a change of answer for the rows in some bins. Those in a
+// window's mixed bins come one by one, and the others summed by bin.
+func (j *judge) tallies(q *question, bins *binSet, w *window) (byBin *[allBins]tally, single []stake) {
+	control := j.controls[q.Control]
+	among := control.rowsIn(bins)
+	parts := make([]struct {
+		byBin  [allBins]tally
+		single []stake
+	}, (len(among)+tileGrain-1)/tileGrain)
+	parallel.Ranges(len(among), tileGrain, func(first, last int) {
+		c, part := j.model.chooser(), &parts[first/tileGrain]
+		defer c.release()
+		rows, from, to := j.movable(q, among, first, last)
+		var gains [blockRows]float64
+		for at := 0; at < len(rows); at += blockRows {
+			block := rows[at:min(at+blockRows, len(rows))]
+			j.weighRows(c, block, from[at:], to[at:], gains[:])
+			for i, row := range block {
+				t := tally{training: gains[i]}
+				if j.held != nil && j.held.Has(row) {
+					t = tally{held: gains[i]}
+				}
+				if bin := control.bins[row]; w != nil && w.mixed(bin) {
+					part.single = append(slices.Grow(part.single, len(rows)-at-i), stake{w.value(row), t})
+				} else {
+					part.byBin[bin].add(t)
+				}
+			}
+		}
+	})
+	byBin, count := new([allBins]tally), 0
+	for i := range parts {
+		count += len(parts[i].single)
+	}
+	single = make([]stake, 0, count+2*allBins)
+	for i := range parts {
+		for bin, t := range &parts[i].byBin {
+			byBin[bin].add(t)
+		}
+		single = append(single, parts[i].single...)
+	}
+	return byBin, single
 }
 
 func (j *judge) accepts(t tally) bool {
@@ -151,12 +218,9 @@ func (j *judge) moveGroups(q *question) segment.Test {
 	if !control.Gaps && control.Kind != segment.Text {
 		return t
 	}
-	var tallies [allBins]tally
-	for row, bin := range control.bins {
-		if bin == missingBin || int(bin) < len(control.labels) {
-			j.add(&tallies[bin], q, int32(row))
-		}
-	}
+	groups := binsBetween(0, len(control.labels)-1)
+	groups[missingBin] = true
+	tallies, _ := j.tallies(q, groups, nil)
 	t.Missing, t.In = t.Missing != j.accepts(tallies[missingBin]), slices.Clone(t.In)
 	for bin, label := range control.labels {
 		if i := slices.Index(t.In, label); !j.accepts(tallies[bin]) {
@@ -171,49 +235,67 @@ func (j *judge) moveGroups(q *question) segment.Test {
 	return t
 }
 
-// nearby returns the rows within a few bins of a threshold, by value.
-func (j *judge) nearby(q *question, values expr.Column) []int32 {
-	control := j.controls[q.Control]
-	at, reach := sort.SearchFloat64s(control.edges, *q.AtLeast), max(2, len(control.edges)/16)
-	rows := panel.Where(j.Len(), func(row int) bool {
-		bin := int(control.bins[row])
-		return bin != missingBin && bin > at-reach && bin <= at+reach
-	})
-	slices.SortFunc(rows, func(a, b int32) int { return cmp.Or(cmp.Compare(values.Values[a], values.Values[b]), int(a-b)) })
-	return rows
-}
-
-func (j *judge) moveThreshold(q *question) *float64 {
-	values := j.values(q.Control)
-	rows := j.nearby(q, values)
-	value := func(i int) float64 { return values.Values[rows[i]] }
-	first := sort.Search(len(rows), func(i int) bool { return q.yes[rows[i]] })
-	var best, up, down tally
-	threshold, others := *q.AtLeast, j.root.questions()
-	// consider weighs a cut between two neighbouring rows. One that the tree also
-	// makes elsewhere is preferred, as it is when splitting.
-	consider := func(t tally, above int) {
-		low, at := value(above-1), value(above)
-		for _, other := range others {
-			if other != q && other.Control == q.Control && other.AtLeast != nil && low < *other.AtLeast && *other.AtLeast <= at {
-				t.training, at = t.training+reuseBonus, *other.AtLeast
-				break
-			}
-		}
-		if low < at && t.training > best.training {
-			best, threshold = t, at
+// stakes returns, by value, what is to be gained in some neighbouring bins. It
+// leaves out most values whose rows keep their segments whatever the threshold,
+// but not the outermost, nor those next to one of the rivals' thresholds.
+func (j *judge) stakes(q *question, w *window, near *binSet, rivals []float64) (stakes []stake, bins []uint8) {
+	byBin, stakes := j.tallies(q, near, w)
+	for _, bin := range w.of.occupied {
+		if near[bin] {
+			bins, stakes = append(bins, bin), append(stakes, stake{w.least[bin], byBin[bin]}, stake{value: w.most[bin]})
 		}
 	}
-	for i := first; i+1 < len(rows); i++ {
-		j.add(&up, q, rows[i])
+	for _, rival := range rivals {
+		if below, above := w.around(rival, bins); !math.IsInf(below, 0) && !math.IsInf(above, 0) {
+			stakes = append(stakes, stake{value: below}, stake{value: above})
+		}
+	}
+	return sortedBy(stakes, func(s stake) float64 { return s.value }), bins
+}
+
+// moveThreshold finds the best cut within a few bins of a question's own.
+func (j *judge) moveThreshold(q *question) *float64 {
+	var rivals []float64
+	for _, other := range j.root.questions() {
+		if other != q && other.Control == q.Control && other.AtLeast != nil {
+			rivals = append(rivals, *other.AtLeast)
+		}
+	}
+	control := j.controls[q.Control]
+	at, reach := sort.SearchFloat64s(control.edges, *q.AtLeast), control.reach()
+	w := j.window(control, binOf(control.edges, *q.AtLeast))
+	stakes, bins := j.stakes(q, w, binsBetween(at-reach+1, at+reach), rivals)
+	first := sort.Search(len(stakes), func(i int) bool { return stakes[i].value >= *q.AtLeast })
+	var best, up, down tally
+	var threshold float64
+	var shared bool
+	// consider weighs a cut between two neighbouring values. One that the tree also
+	// makes elsewhere is preferred, as it is when splitting.
+	consider := func(t tally, above int) {
+		low, high := stakes[above-1].value, stakes[above].value
+		rival := slices.IndexFunc(rivals, func(v float64) bool { return low < v && v <= high })
+		if rival >= 0 {
+			t.training, high = t.training+reuseBonus, rivals[rival]
+		} else if above > first {
+			high = math.Nextafter(low, high) // the next value may be one that was left out
+		}
+		if low < high && t.training > best.training {
+			best, threshold, shared = t, high, rival >= 0
+		}
+	}
+	for i := first; i+1 < len(stakes); i++ {
+		up.add(stakes[i].tally)
 		consider(up, i+1)
 	}
 	for i := first - 1; i > 0; i-- {
-		j.add(&down, q, rows[i])
+		down.add(stakes[i].tally)
 		consider(down, i)
 	}
 	if !j.accepts(best) {
 		return q.AtLeast
+	}
+	if !shared {
+		_, threshold = w.around(threshold, bins)
 	}
 	return &threshold
 }

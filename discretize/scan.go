@@ -11,113 +11,72 @@ import (
 	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/segment"
-	"github.com/ddcflow/ddcflow/internal/simd"
 )
 
 // scanner screens every cut of every control in one segment, from histograms.
 // Its evidence is approximate; the few best cuts are then tested on the rows.
 type scanner struct {
 	*search
-	rows  []int32
-	whole []int32 // counts of actions
+	rows         []int32
+	coefficients []float64
 
-	// A row's vector has, for each scored action, its residual and variance; for
-	// each slope, the residual times x, and the variance times x and x²; and
-	// last an indicator of each scored action, and a 1.
-	scored  []int
-	width   int
-	vectors []float32
-	tables  []*table // the moves, and last the next segment; some may be nil
+	// A row's vector has, for each scored action, its residual and variance; and
+	// for each slope, the residual times x, and the variance times x and x².
+	scored []int
+	width  int
+
+	tables  []scanTable // the actions, and then each outcome that is uncertain
+	codings []*coding
+}
+
+// scanTable is a table that can give the classes of a block of rows.
+type scanTable struct {
+	*table
+	classes func(space, rows []int32) []int32
 }
 
 func (s *search) newScanner(seg int32, rows []int32) *scanner {
-	c := &scanner{search: s, rows: rows, whole: s.actionCounts(rows), scored: []int{1}}
+	c := &scanner{search: s, rows: rows, coefficients: s.parts[seg].coefficients, scored: []int{1}}
 	if s.actions > 2 {
 		c.scored = append([]int{0}, s.model.acts[:s.model.shifts]...)
 	}
-	c.width = simd.Padded(c.countsAt() + len(c.scored) + 1)
-	c.vectors = make([]float32, len(rows)*c.width)
-	parallel.Ranges(len(rows), 1<<13, func(from, to int) {
-		chooser := s.model.newChooser()
-		for i := from; i < to; i++ {
-			chooser.at(rows[i], s.parts[seg].coefficients)
-			c.fill(c.vectors[i*c.width:][:0], chooser, rows[i])
+	c.width = c.slopesAt() + 3*s.model.slopes()
+	outcomes := s.outcomes()
+	c.tables = make([]scanTable, 1+len(outcomes))
+	c.tables[0] = scanTable{&table{totals: s.actionCounts(rows)}, func(space, rows []int32) []int32 {
+		for i, row := range rows {
+			space[i] = int32(s.Action[row])
 		}
+		return space[:len(rows)]
+	}}
+	parallel.Ranges(len(outcomes), 1, func(k, _ int) {
+		o := &outcomes[k]
+		t := o.tabulate(s.xlogx, o.count(rows, s.kin))
+		c.tables[1+k] = scanTable{t, func(space, rows []int32) []int32 {
+			for i, cell := range o.cells(space, rows, s.kin) {
+				space[i] = t.class[cell]
+			}
+			return space[:len(rows)]
+		}}
 	})
-	for i := range s.moves {
-		c.tables = append(c.tables, s.moves[i].tabulate(s.xlogx, rows, nil))
-	}
-	c.tables = append(c.tables, s.next.tabulate(s.xlogx, rows, s.kin))
+	c.tables = slices.DeleteFunc(c.tables, func(t scanTable) bool { return t.table == nil })
+	c.encode()
 	return c
 }
 
 func (c *scanner) slopesAt() int { return 2 * len(c.scored) }
-func (c *scanner) countsAt() int { return c.slopesAt() + 3*c.model.slopes() }
 
-func (c *scanner) fill(v []float32, ch *chooser, row int32) {
-	for _, a := range c.scored {
-		v = append(v, float32(ch.residual(row, a)), float32(ch.p[a]*(1-ch.p[a])))
+// fill gives each place in the vectors of the rows last evaluated.
+func (c *scanner) fill(ch *chooser, set func(place int, values []float64)) {
+	for i, a := range c.scored {
+		set(2*i, ch.residual[a][:ch.n])
+		set(2*i+1, ch.variance[a][:ch.n])
 	}
-	for f := ch.shifts; f < len(ch.acts); f++ {
-		a, x := ch.acts[f], ch.features[f]
-		variance := ch.p[a] * (1 - ch.p[a])
-		v = append(v, float32(ch.residual(row, a)*x), float32(variance*x), float32(variance*x*x))
-	}
-	v = v[:len(v)+len(c.scored)+1]
-	v[len(v)-1] = 1
-	if i := slices.Index(c.scored, int(c.Action[row])); i >= 0 {
-		v[c.countsAt()+i] = 1
-	}
-}
-
-// histogram is the sums of one control's bins.
-type histogram struct {
-	sums    []float64 // by bin and place in the vector
-	classes [][]int32 // by table, bin and class
-}
-
-// histograms goes through the rows in blocks that stay in the cache for several
-// controls, and that are short enough to be summed in single precision.
-func (c *scanner) histograms(controls []*control) []histogram {
-	const block, flushEvery = 1 << 10, 1 << 16
-	all, partial := make([]histogram, len(controls)), make([][]float32, len(controls))
-	for k := range all {
-		all[k].sums, partial[k] = make([]float64, allBins*c.width), make([]float32, allBins*c.width)
-		all[k].classes = make([][]int32, len(c.tables))
-		for t, table := range c.tables {
-			if table != nil {
-				all[k].classes[t] = make([]int32, allBins*len(table.totals))
-			}
-		}
-	}
-	var buffer [block]uint8
-	for from := 0; from < len(c.rows); from += block {
-		to := min(from+block, len(c.rows))
-		bins := buffer[:to-from]
-		for k, control := range controls {
-			for i, row := range c.rows[from:to] {
-				bins[i] = control.bins[row]
-			}
-			simd.AddRows(partial[k], c.vectors[from*c.width:to*c.width], bins, c.width)
-			for t, table := range c.tables {
-				if table != nil {
-					countClasses(all[k].classes[t], table.class[from:to], bins, len(table.totals))
-				}
-			}
-			if to%flushEvery == 0 || to == len(c.rows) {
-				for i, v := range partial[k] {
-					all[k].sums[i] += float64(v)
-				}
-				clear(partial[k])
-			}
-		}
-	}
-	return all
-}
-
-func countClasses(counts, classes []int32, bins []uint8, width int) {
-	for i, class := range classes[:len(bins)] {
-		counts[int(bins[i])*width+int(class)]++
+	for j, a := range ch.acts[ch.shifts:] {
+		x, product := ch.features[ch.shifts+j][:ch.n], ch.spare[:ch.n]
+		set(c.slopesAt()+3*j, floats.MulTo(product, ch.residual[a][:ch.n], x))
+		set(c.slopesAt()+3*j+1, floats.MulTo(product, ch.variance[a][:ch.n], x))
+		set(c.slopesAt()+3*j+2, floats.MulTo(product, product, x))
 	}
 }
 
@@ -127,38 +86,32 @@ type candidate struct {
 	margin, cost float64
 }
 
+// hopeless is the margin below which a cut is not worth testing.
+const hopeless = -3
+
 // scan returns the best cuts of the few most promising controls.
 func (c *scanner) scan() []candidate {
-	const group, kept, hopeless = 8, 3, -3
+	const kept = 3
 	best := make([]candidate, len(c.controls))
-	parallel.Ranges(len(c.controls), group, func(from, to int) {
-		for k, h := range c.histograms(c.controls[from:to]) {
-			best[from+k] = c.bestCut(from+k, &h)
-		}
-	})
-	best = slices.DeleteFunc(best, func(b candidate) bool { return b.order == nil || b.margin < hopeless })
+	c.histograms(func(k int, h *histogram) { best[k] = c.bestCut(k, h) })
+	best = slices.DeleteFunc(best, func(b candidate) bool { return b.order == nil })
 	slices.SortStableFunc(best, func(a, b candidate) int { return cmp.Compare(b.margin, a.margin) })
-	return best[:min(len(best), kept)]
+	return slices.Clone(best[:min(len(best), kept)])
 }
 
 func (c *scanner) sumsOf(h *histogram, bin uint8) []float64 {
 	return h.sums[int(bin)*c.width:][:c.width]
 }
 
-func (c *scanner) classesOf(h *histogram, t int, bin uint8) []int32 {
-	width := len(c.tables[t].totals)
-	return h.classes[t][int(bin)*width:][:width]
-}
-
 func (c *scanner) bestCut(k int, h *histogram) candidate {
 	n, total := new(binCounts), make([]float64, c.width)
-	for bin := range n {
-		sums := c.sumsOf(h, uint8(bin))
-		if n[bin] = int32(sums[c.countsAt()+len(c.scored)]); n[bin] > 0 {
-			floats.Add(total, sums)
+	for _, bin := range c.controls[k].occupied {
+		for a := range h.classes[0] {
+			n[bin] += h.classes[0][a][bin]
 		}
+		floats.Add(total, c.sumsOf(h, bin))
 	}
-	bins, best := n.occupied(), candidate{margin: math.Inf(-1)}
+	bins, best := n.occupied(), candidate{margin: hopeless}
 	if len(bins) < 2 {
 		return best
 	}
@@ -169,25 +122,33 @@ func (c *scanner) bestCut(k int, h *histogram) candidate {
 		orders = c.textOrders(h, bins, n)
 	}
 	left, right, crossed := make([]float64, c.width), make([]float64, c.width), make([]int32, c.actions)
-	sweeps := make([]*tableSweep, len(c.tables))
-	for t, table := range c.tables {
-		if table != nil {
-			sweeps[t] = table.newSweep(c.xlogx)
-		}
-	}
+	moves := make([][allBins]float64, len(c.tables)-1)
 	for _, order := range orders {
 		clear(left)
+		clear(crossed)
+		for t := range moves {
+			c.tables[1+t].sweep(c.xlogx, h.classes[1+t], order[:len(order)-1], &moves[t])
+		}
 		for i, bin := range order[:len(order)-1] {
-			floats.Add(left, c.sumsOf(h, bin))
-			moves := c.crossTables(sweeps, h, bin, i == 0)
-			if !c.admits(c.countActions(crossed, left), c.whole) {
+			for j, v := range c.sumsOf(h, bin) {
+				left[j] += v
+				right[j] = total[j] - left[j]
+			}
+			for a := range crossed {
+				crossed[a] += h.classes[0][a][bin]
+			}
+			if !c.admits(crossed, c.tables[0].totals) {
 				continue
 			}
 			if isText {
 				freedom = math.Log(float64(len(bins))/2) + combin.LogGeneralizedBinomial(float64(len(bins)), float64(i+1))
 			}
+			shift, slope := c.choiceGains(left, right)
 			cost := c.searchCost + freedom
-			if margin := moves + c.choiceEvidence(left, floats.SubTo(right, total, left)) - cost; margin > best.margin {
+			if c.evidence(atMost, shift, slope, moves, i)-cost <= best.margin {
+				continue
+			}
+			if margin := c.evidence(ddc.Evidence, shift, slope, moves, i) - cost; margin > best.margin {
 				best = candidate{cut{k, order, i + 1, n}, margin, cost}
 			}
 		}
@@ -195,29 +156,47 @@ func (c *scanner) bestCut(k int, h *histogram) candidate {
 	return best
 }
 
-func (c *scanner) crossTables(sweeps []*tableSweep, h *histogram, bin uint8, first bool) (sum float64) {
-	for t, s := range sweeps {
-		if s == nil {
-			continue
-		}
-		if first {
-			s.reset()
-		}
-		s.cross(c.classesOf(h, t, bin))
-		sum += ddc.Evidence(s.gain, s.freedom)
+// atMost is a close upper bound on ddc.Evidence that takes no logarithm.
+func atMost(gain, freedom float64) float64 {
+	if excess := gain - freedom/2; excess > 0 {
+		return excess * excess / (excess + freedom)
 	}
-	return sum
+	return 0
 }
 
-func (c *scanner) countActions(dst []int32, sums []float64) []int32 {
-	dst[0] = int32(sums[c.countsAt()+len(c.scored)])
-	for i, a := range c.scored {
-		if a > 0 {
-			dst[a] = int32(sums[c.countsAt()+i])
-			dst[0] -= dst[a]
+// evidence is that for the i-th cut in an order, from its gains.
+func (c *scanner) evidence(of func(gain, freedom float64) float64, shift, slope float64, moves [][allBins]float64, i int) float64 {
+	e := of(shift, float64(c.model.shifts))
+	if slope > 1 {
+		e = max(e, of(shift+slope, float64(c.model.shifts+1))-c.model.slopeCost)
+	}
+	for t := range moves {
+		e += of(moves[t][i], c.tables[1+t].freedom)
+	}
+	return e
+}
+
+// sweep sets the gain in log-likelihood after each of some bins crosses to a
+// second side. It takes counts by class.
+func (t *table) sweep(x xlogx, counts []binCounts, order []uint8, gains *[allBins]float64) {
+	clear(gains[:])
+	var inside binCounts // by place in the order: the context's rows that have crossed
+	for class := 1; class < len(counts); class++ {
+		n, total, own := int32(0), t.totals[class], &counts[class]
+		whole := x.of(total)
+		for i, bin := range order {
+			n += own[bin]
+			inside[uint8(i)] += n
+			gains[uint8(i)] += x.of(n) + x.of(total-n) - whole
+		}
+		if c := t.context[class]; class+1 == len(counts) || t.context[class+1] != c {
+			whole = x.of(t.sizes[c])
+			for i, n := range inside[:len(order)] {
+				gains[i] -= x.of(n) + x.of(t.sizes[c]-n) - whole
+			}
+			clear(inside[:len(order)])
 		}
 	}
-	return dst
 }
 
 // scoreGain is the gain from one Newton step, damped as in Bernstein's
@@ -234,8 +213,8 @@ func (c *scanner) slopeSums(v []float64, j int) (residual, variance float64) {
 	return slope[0] - mean*shift[0], max(0, slope[2]-mean*slope[1])
 }
 
-func (c *scanner) choiceEvidence(left, right []float64) float64 {
-	shift, slope := 0.0, 0.0
+// choiceGains returns the gain from a shift, and the most that one slope adds.
+func (c *scanner) choiceGains(left, right []float64) (shift, slope float64) {
 	for i := range c.scored {
 		shift += scoreGain(left[2*i], left[2*i+1]) + scoreGain(right[2*i], right[2*i+1])
 	}
@@ -243,11 +222,7 @@ func (c *scanner) choiceEvidence(left, right []float64) float64 {
 	for j := range c.model.slopes() {
 		slope = max(slope, scoreGain(c.slopeSums(left, j))+scoreGain(c.slopeSums(right, j)))
 	}
-	e := ddc.Evidence(shift, float64(c.model.shifts))
-	if slope > 1 {
-		e = max(e, ddc.Evidence(shift+slope, float64(c.model.shifts+1))-c.model.slopeCost())
-	}
-	return e
+	return shift, slope
 }
 
 // textOrders sorts the labels by each shift, each slope, and the class of each
@@ -262,11 +237,8 @@ func (c *scanner) textOrders(h *histogram, bins []uint8, n *binCounts) (orders [
 			return residual / (variance + 1)
 		}))
 	}
-	for t, table := range c.tables {
-		if table == nil {
-			continue
-		}
-		share := func(bin uint8, class int) float64 { return float64(c.classesOf(h, t, bin)[class]) / float64(n[bin]) }
+	for t, table := range c.tables[1:] {
+		share := func(bin uint8, class int) float64 { return float64(h.classes[1+t][class][bin]) / float64(n[bin]) }
 		spreads := make([]float64, len(table.totals))
 		for class := 1; class < len(spreads); class++ {
 			mean := float64(table.totals[class]) / float64(len(c.rows))

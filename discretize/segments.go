@@ -96,8 +96,11 @@ func Find(ctx context.Context, sample *features.Sample, opts Options, earlier *R
 	}
 	s := opaque.Open(sample)
 	report := &Report{Method: opts.method(), Importance: []Importance{}, Splits: []Change{}, Merges: []Change{}}
-	found := segment.Assignment{Partition: segment.Whole(), Of: make([]int32, s.Len())}
-	if opts.method() != methodNone {
+	var found segment.Assignment
+	var was []int32
+	if opts.method() == methodNone {
+		found = segment.Assignment{Partition: segment.Whole(), Of: make([]int32, s.Len())}
+	} else {
 		d, err := newDataset(s, opts)
 		if err == nil {
 			found, err = d.partition(ctx, opts, before, report)
@@ -105,13 +108,16 @@ func Find(ctx context.Context, sample *features.Sample, opts Options, earlier *R
 		if err != nil {
 			return nil, nil, err
 		}
+		if d.adopted != nil {
+			was = d.adopted.assign(s.Len())
+		}
 	}
 	found.Method, found.Settings, found.NextID = opts.method(), opts.digest(), 0
 	found.Offered = func() ([]*expr.Node, error) {
 		nodes, _, err := expand(s, opts.Controls)
 		return nodes, err
 	}
-	number(s, found, before, report)
+	number(s, found, before, was, report)
 	report.describe(s, found)
 	return opaque.Seal[Segments](&found), report, nil
 }
@@ -155,9 +161,14 @@ func (d *dataset) partition(ctx context.Context, opts Options, before *segment.P
 }
 
 func (r *Report) describe(s *panel.Sample, a segment.Assignment) {
-	for seg, rows := range panel.Bucket(a.Of, len(a.IDs)) {
-		agents := len(slices.Compact(panel.Gather(s.Agent, rows)))
-		r.Segments = append(r.Segments, Segment{a.IDs[seg], a.Rule(seg), a.SQL(seg), len(rows), agents})
+	rows, agents, latest := make([]int, len(a.IDs)), make([]int, len(a.IDs)), slices.Repeat([]int32{-1}, len(a.IDs))
+	for row, seg := range a.Of {
+		rows[seg]++
+		agents[seg] += segment.Bit(latest[seg] != s.Agent[row])
+		latest[seg] = s.Agent[row]
+	}
+	for seg, id := range a.IDs {
+		r.Segments = append(r.Segments, Segment{id, a.Rule(seg), a.SQL(seg), rows[seg], agents[seg]})
 	}
 	slices.SortFunc(r.Segments, func(a, b Segment) int { return a.ID - b.ID })
 }

@@ -3,6 +3,7 @@ package discretize
 import (
 	"slices"
 
+	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/segment"
 )
 
@@ -20,7 +21,7 @@ func (n *node) isLeaf() bool { return n.question == nil }
 func (n *node) walk(rows []int32, visit func(n *node, rows []int32)) {
 	wasLeaf := n.isLeaf()
 	if visit(n, rows); !wasLeaf {
-		no, yes := segment.Split(rows, n.passes)
+		no, yes := n.question.split(rows)
 		n.no.walk(no, visit)
 		n.yes.walk(yes, visit)
 	}
@@ -54,16 +55,65 @@ func (n *node) shareQuestions() {
 	})
 }
 
-// route returns a row's segment. One question, if not nil, gets the given answer.
-func (n *node) route(row int32, forced *question, answer bool) int32 {
-	for !n.isLeaf() {
-		if n.question == forced && answer || n.question != forced && n.question.yes[row] {
-			n = n.yes
-		} else {
-			n = n.no
-		}
+// tileGrain is the number of tiles that one core takes at a time.
+const tileGrain = 64
+
+// route sends the rows of a tile down the tree, and visits each leaf that some
+// reach. One question, if not nil, gets the given answer.
+func (n *node) route(place int, rows segment.Tile, forced *question, answer bool, visit func(seg int32, rows segment.Tile)) {
+	switch {
+	case n.isLeaf():
+		visit(n.segment, rows)
+	case n.question == forced && answer:
+		n.yes.route(place, rows, forced, answer, visit)
+	case n.question == forced:
+		n.no.route(place, rows, forced, answer, visit)
+	default:
+		n.descend(place, &rows, func(child *node, rows segment.Tile) { child.route(place, rows, forced, answer, visit) })
 	}
-	return n.segment
+}
+
+func (n *node) descend(place int, rows *segment.Tile, visit func(child *node, rows segment.Tile)) {
+	no, yes, anyNo, anyYes := n.question.yes[place].Divide(rows)
+	if anyNo {
+		visit(n.no, no)
+	}
+	if anyYes {
+		visit(n.yes, yes)
+	}
+}
+
+// forks visits the rows of a tile whose segment turns on a question, with the
+// segment that each answer would give them.
+func (n *node) forks(place int, rows segment.Tile, q *question, visit func(no, yes int32, rows segment.Tile)) {
+	switch {
+	case n.question == q:
+		n.no.route(place, rows, q, false, func(no int32, rows segment.Tile) {
+			n.yes.route(place, rows, q, true, func(yes int32, rows segment.Tile) {
+				if no != yes {
+					visit(no, yes, rows)
+				}
+			})
+		})
+	case n.asks(q):
+		n.descend(place, &rows, func(child *node, rows segment.Tile) { child.forks(place, rows, q, visit) })
+	}
+}
+
+func (n *node) asks(q *question) bool {
+	return !n.isLeaf() && (n.question == q || n.no.asks(q) || n.yes.asks(q))
+}
+
+// copy returns a tree of the same shape, whose questions have the given answers.
+// It notes the copy of each question.
+func (n *node) copy(answers func(q *question) segment.Set, copies map[*question]*question) *node {
+	if n.isLeaf() {
+		return &node{segment: n.segment}
+	}
+	if copies[n.question] == nil {
+		copies[n.question] = &question{n.Test, answers(n.question)}
+	}
+	return &node{question: copies[n.question], no: n.no.copy(answers, copies), yes: n.yes.copy(answers, copies)}
 }
 
 // renumber numbers the segments in the order of their first leaf, and returns
@@ -82,9 +132,11 @@ func (n *node) renumber() []int32 {
 
 func (n *node) assign(rows int) []int32 {
 	of := make([]int32, rows)
-	for row := range of {
-		of[row] = n.route(int32(row), nil, false)
-	}
+	parallel.Ranges(rows, tileGrain*segment.TileRows, func(from, to int) {
+		for ; from < to; from += segment.TileRows {
+			n.route(from/segment.TileRows, segment.FirstRows(to-from), nil, false, func(seg int32, rows segment.Tile) { rows.Label(of[from:], seg) })
+		}
+	})
 	return of
 }
 
@@ -94,7 +146,7 @@ func (n *node) split(rows []int32, q *question, to int32) {
 		if !m.isLeaf() || len(rows) == 0 {
 			return
 		}
-		switch no, yes := segment.Split(rows, q.passes); {
+		switch no, yes := q.split(rows); {
 		case len(no) == 0:
 			m.segment = to
 		case len(yes) > 0:
@@ -140,5 +192,6 @@ func (d *dataset) adopt(p *segment.Partition) *node {
 		}
 		return &node{question: asked[i], no: convert(n.No), yes: convert(n.Yes)}
 	}
-	return convert(p.Tree)
+	d.adopted = convert(p.Tree)
+	return d.adopted.copy(func(q *question) segment.Set { return q.yes }, map[*question]*question{})
 }

@@ -2,6 +2,7 @@ package discretize
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/segment"
@@ -81,11 +82,21 @@ func (d *dataset) byLikelihood(opts Options, earlier *node, report *Report) (*no
 
 // viable reports whether every segment of a tree still sees every action.
 func (d *dataset) viable(root *node) bool {
-	whole, segments := d.actionCounts(d.all), len(root.renumber())
-	for _, rows := range panel.Bucket(root.assign(d.Len()), segments) {
-		if segments > 1 && !d.admits(d.actionCounts(rows), whole) {
-			return false
-		}
+	counts := make([][]int32, len(root.renumber()))
+	for seg := range counts {
+		counts[seg] = make([]int32, d.actions)
 	}
-	return true
+	frail := func(side []int32) bool { return !d.admits(side, d.whole) }
+	var rows []int32
+	// More rows cannot undo it, and the first few mostly settle it.
+	for from := 0; from < d.Len() && len(counts) > 1 && slices.ContainsFunc(counts, frail); from += segment.TileRows {
+		place := from / segment.TileRows
+		root.route(place, segment.FirstRows(d.Len()-from), nil, false, func(seg int32, tile segment.Tile) {
+			rows = tile.Append(rows[:0], place)
+			for _, row := range rows {
+				counts[seg][d.Action[row]]++
+			}
+		})
+	}
+	return len(counts) == 1 || !slices.ContainsFunc(counts, frail)
 }

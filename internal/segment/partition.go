@@ -79,23 +79,28 @@ func (t *Test) Passes(v float64) bool {
 	return t.AtLeast != nil && v >= *t.AtLeast
 }
 
-// On returns the test as a function of the values of a column.
-func (t *Test) On(c expr.Column) func(v float64) bool {
-	if len(t.In) == 0 {
-		return t.Passes
-	}
-	listed := make([]bool, len(c.Labels))
+// Equals reports whether two tests are the same question.
+func (t *Test) Equals(other *Test) bool {
+	sameBound := t.AtLeast == other.AtLeast || t.AtLeast != nil && other.AtLeast != nil && *t.AtLeast == *other.AtLeast
+	return t.Control == other.Control && t.Missing == other.Missing && sameBound && slices.Equal(t.In, other.In)
+}
+
+// Passing returns the rows of a column that pass the test.
+func (t *Test) Passing(c expr.Column) Set {
+	listed, passing := make([]bool, len(c.Labels)), NewSet(len(c.Values))
 	for _, code := range c.Codes(t.In) {
 		if code >= 0 {
 			listed[int(code)] = true
 		}
 	}
-	return func(v float64) bool {
-		if math.IsNaN(v) {
-			return t.Missing
+	for row, v := range c.Values {
+		if len(t.In) == 0 || math.IsNaN(v) {
+			passing.Put(int32(row), t.Passes(v))
+		} else {
+			passing.Put(int32(row), listed[int(v)])
 		}
-		return listed[int(v)]
 	}
+	return passing
 }
 
 // Node is a test with two branches, or a leaf. Several leaves may share a segment.
@@ -134,33 +139,64 @@ func (p *Partition) Check() error {
 
 // Assign returns the segment of each row of env.
 func (p *Partition) Assign(env expr.Env) ([]int32, error) {
-	columns, err := Read(p.Controls, env)
+	if p.Clusters != nil {
+		columns, err := Read(p.Controls, env)
+		if err != nil {
+			return nil, err
+		}
+		return p.Clusters.assign(columns, env.Len()), nil
+	}
+	answers, err := p.answers(env)
 	if err != nil {
 		return nil, err
 	}
-	if p.Clusters != nil {
-		return p.Clusters.assign(columns, env.Len()), nil
-	}
-	segments, rows := make([]int32, env.Len()), make([]int32, env.Len())
-	for i := range rows {
-		rows[i] = int32(i)
-	}
-	var route func(n *Node, rows []int32)
-	route = func(n *Node, rows []int32) {
+	segments := make([]int32, env.Len())
+	var route func(n *Node, place int, rows Tile)
+	route = func(n *Node, place int, rows Tile) {
 		if n.Test == nil {
-			for _, row := range rows {
-				segments[row] = int32(n.Segment)
-			}
+			rows.Label(segments[place*TileRows:], int32(n.Segment))
 			return
 		}
-		c := columns[n.Test.Control]
-		passes := n.Test.On(c)
-		no, yes := Split(rows, func(row int32) bool { return passes(c.Values[row]) })
-		route(n.No, no)
-		route(n.Yes, yes)
+		no, yes, anyNo, anyYes := answers[n.Test][place].Divide(&rows)
+		if anyNo {
+			route(n.No, place, no)
+		}
+		if anyYes {
+			route(n.Yes, place, yes)
+		}
 	}
-	route(p.Tree, rows)
+	for from := 0; from < len(segments); from += TileRows {
+		route(p.Tree, from/TileRows, FirstRows(len(segments)-from))
+	}
 	return segments, nil
+}
+
+// answers returns the rows that pass each test of the tree. It holds the values
+// of one control at a time.
+func (p *Partition) answers(env expr.Env) (map[*Test]Set, error) {
+	tests, answers := p.Tree.tests(nil), map[*Test]Set{}
+	for k := range p.Controls {
+		columns, err := Read(p.Controls[k:k+1], env)
+		if err != nil {
+			return nil, err
+		}
+		var asked []*Test
+		for _, t := range tests {
+			if i := slices.IndexFunc(asked, t.Equals); i >= 0 {
+				answers[t] = answers[asked[i]]
+			} else if t.Control == k {
+				answers[t], asked = t.Passing(columns[0]), append(asked, t)
+			}
+		}
+	}
+	return answers, nil
+}
+
+func (n *Node) tests(before []*Test) []*Test {
+	if n.Test == nil {
+		return before
+	}
+	return n.Yes.tests(n.No.tests(append(before, n.Test)))
 }
 
 // AssignOne is Assign for one row, given a formula of each control's kind.
@@ -189,15 +225,10 @@ func (p *Partition) AssignOne(controls []expr.Formula) int32 {
 
 // Split divides rows by a question, and keeps their order.
 func Split(rows []int32, passes func(row int32) bool) (no, yes []int32) {
-	space, low, high := make([]int32, len(rows)), 0, len(rows)
-	for _, row := range rows {
-		if passes(row) {
-			high--
-			space[high] = row
-		} else {
-			space[low] = row
-			low++
-		}
+	space, low := make([]int32, len(rows)), 0
+	for i, row := range rows { // each row goes to both ends, and one end then moves on
+		space[low], space[len(rows)-1-(i-low)] = row, row
+		low += 1 - Bit(passes(row))
 	}
 	slices.Reverse(space[low:])
 	return space[:low:low], space[low:]

@@ -10,13 +10,36 @@ import (
 )
 
 func TestAddRowsEqualsItsPlainTwin(t *testing.T) {
+	const length, classes = 30, 3
 	testkit.Check(t, func(t *rapid.T) {
-		width, bins := Padded(rapid.IntRange(1, 30).Draw(t, "width")), rapid.SliceOfN(rapid.Uint8(), 0, 40).Draw(t, "bins")
-		rows := rapid.SliceOfN(rapid.Float32Range(-1e6, 1e6), len(bins)*width, len(bins)*width).Draw(t, "rows")
-		got, want := make([]float32, 256*width), make([]float32, 256*width)
-		AddRows(got, rows, bins, width)
-		if addRowsPlain(want, rows, bins, width); !slices.Equal(got, want) {
-			t.Fatal("the sums differ")
+		var columns [Together][]uint8
+		for k := range columns {
+			columns[k] = rapid.SliceOfN(rapid.Uint8(), length, length).Draw(t, "bins")
+		}
+		rows := rapid.SliceOfN(rapid.Int32Range(0, length-1), 0, 40).Draw(t, "rows")
+		vectors := make([]Vector, len(rows))
+		for i := range vectors {
+			vectors[i] = Vector(rapid.SliceOfN(rapid.Float32Range(-1e6, 1e6), Lanes, Lanes).Draw(t, "vector"))
+		}
+		b := NewBatch(rows, rapid.SliceOfN(rapid.Int32Range(0, classes-1), len(rows), len(rows)).Draw(t, "classes"), vectors)
+		got, want := &Histograms{Counts: make([][Together][256]int32, classes)}, &Histograms{Counts: make([][Together][256]int32, classes)}
+		got.AddRows(&b, &columns)
+		if want.addRowsPlain(&b, &columns); got.Sums != want.Sums || !slices.Equal(got.Counts, want.Counts) {
+			t.Fatal("the histograms differ")
 		}
 	})
+}
+
+func TestAddRowsRefusesWhatIsOutOfBounds(t *testing.T) {
+	for _, c := range [][2]int32{{1, 0}, {-1, 0}, {0, 1}, {0, -1}} {
+		func() {
+			defer func() {
+				if recover() == nil {
+					t.Errorf("row %d of class %d was added", c[0], c[1])
+				}
+			}()
+			b, h := NewBatch(c[:1], c[1:], make([]Vector, 1)), Histograms{Counts: make([][Together][256]int32, 1)}
+			h.AddRows(&b, &[Together][]uint8{{0}, {0}, {0}, {0}})
+		}()
+	}
 }

@@ -1,0 +1,16 @@
+//go:build !purego
+
+package simd
+
+import "golang.org/x/sys/cpu"
+
+func (h *Histograms) addRows(b *Batch, columns *[Together][]uint8) {
+	if cpu.X86.HasAVX {
+		addRowsAVX(&h.Sums[0][0][0], &h.Counts[0][0][0], columns, &b.rows[0], &b.classes[0], &b.vectors[0][0], len(b.rows))
+	} else {
+		h.addRowsPlain(b, columns)
+	}
+}
+
+//go:noescape
+func addRowsAVX(sums *float32, counts *int32, columns *[Together][]uint8, rows, classes *int32, vectors *float32, n int)

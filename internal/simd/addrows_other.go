@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package simd
+
+func (h *Histograms) addRows(b *Batch, columns *[Together][]uint8) { h.addRowsPlain(b, columns) }
