@@ -106,22 +106,3 @@ func (k *krylov) cycle(op Operator, r []float64, steps int, target float64) []fl
 	precondition()
 	return z
 }
-
-// System is a square matrix with a full diagonal, ready to be solved. It is
-// safe for concurrent use.
-type System struct{ lu incompleteLU }
-
-// NewSystem keeps a, which must not change afterwards.
-func NewSystem(a *Matrix) *System { return &System{factor(a)} }
-
-// Solve returns A⁻¹b, as [Operator.Solve] does.
-func (s *System) Solve(b []float64, tolerance float64) ([]float64, error) {
-	apply := func(dst, x []float64) { s.lu.a.Mul(dst, 1, x) }
-	return Operator{apply, s.lu.solve}.Solve(b, tolerance)
-}
-
-// SolveTransposed returns A⁻ᵀb.
-func (s *System) SolveTransposed(b []float64, tolerance float64) ([]float64, error) {
-	apply := func(dst, x []float64) { s.lu.a.MulTransposed(dst, 1, x) }
-	return Operator{apply, s.lu.solveTransposed}.Solve(b, tolerance)
-}

@@ -5,7 +5,10 @@ package sparse
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ddcflow/ddcflow/internal/parallel"
+	"github.com/ddcflow/ddcflow/internal/simd"
 )
 
 // Matrix is stored by rows, each sorted by column.
@@ -52,6 +55,28 @@ func (m *Matrix) MulTransposed(dst []float64, scale float64, x []float64) {
 			dst[j] += scale * v * vals[k]
 		}
 	}
+}
+
+// MulMany is Mul for several vectors, which are the columns of dst and x. Those
+// are stored by rows of some width.
+func (m *Matrix) MulMany(dst []float64, scale float64, x []float64, width int) {
+	clear(dst)
+	for i := range len(dst) / width {
+		cols, vals := m.Row(i)
+		simd.Combine(dst[i*width:][:width], x, cols, vals)
+	}
+	floats.Scale(scale, dst)
+}
+
+// MulManyTransposed is MulTransposed for several vectors.
+func (m *Matrix) MulManyTransposed(dst []float64, scale float64, x []float64, width int) {
+	clear(dst)
+	zero := make([]float64, width)
+	for i := range len(x) / width {
+		cols, vals := m.Row(i)
+		simd.Scatter(dst, cols, vals, x[i*width:][:width], zero)
+	}
+	floats.Scale(scale, dst)
 }
 
 // Builder makes a Matrix a row at a time. Its zero value is ready to use.

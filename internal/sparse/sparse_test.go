@@ -46,6 +46,9 @@ func checkSolvers(t testkit.Failer, a *Matrix, dense *mat.Dense, b []float64) {
 	}
 	check("Solve", dense, testkit.Must(system.Solve(b, tolerance))(t))
 	check("SolveTransposed", dense.T(), testkit.Must(system.SolveTransposed(b, tolerance))(t))
+	planned := NewPlan(a).System(a)
+	check("a planned Solve", dense, testkit.Must(planned.Solve(b, tolerance))(t))
+	check("a planned SolveTransposed", dense.T(), testkit.Must(planned.SolveTransposed(b, tolerance))(t))
 	check("Operator", dense, testkit.Must(Operator{Apply: func(dst, x []float64) { a.Mul(dst, 1, x) }}.Solve(b, tolerance))(t))
 }
 
@@ -55,6 +58,50 @@ func TestSolversMatchDenseElimination(t *testing.T) {
 			rapid.IntRange(1, 6).Draw(t, "landings"), rapid.SampledFrom([]float64{0, 0.5, 0.99, 0.9999}).Draw(t, "discount"))
 		checkSolvers(t, a, dense, b)
 	})
+}
+
+func TestManyColumnsMatchDenseAlgebra(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		n, width := rapid.IntRange(1, 40).Draw(t, "n"), rapid.IntRange(1, 23).Draw(t, "width")
+		a, dense, _ := randomSystem(rapid.Uint64().Draw(t, "seed"), n, rapid.IntRange(1, 4).Draw(t, "landings"), 0.99)
+		x := rapid.SliceOfN(rapid.Float64Range(-1, 1), n*width, n*width).Draw(t, "x")
+		for _, system := range []*System{NewSystem(a), NewPlan(a).System(a)} {
+			for _, c := range []struct {
+				dense mat.Matrix
+				mul   func([]float64, float64, []float64, int)
+				solve func([]float64, int, float64) ([]float64, error)
+			}{{dense, a.MulMany, system.SolveMany}, {dense.T(), a.MulManyTransposed, system.SolveManyTransposed}} {
+				var want mat.Dense
+				want.Mul(c.dense, mat.NewDense(n, width, x))
+				want.Scale(2, &want)
+				b := make([]float64, len(x))
+				c.mul(b, 2, x, width)
+				back := testkit.Must(c.solve(b, width, 1e-12))(t)
+				if floats.Scale(0.5, back); !floats.EqualApprox(b, want.RawMatrix().Data, 1e-12) || !floats.EqualApprox(back, x, 1e-8) {
+					t.Fatalf("%v gives %v, and that gives %v", x, b, back)
+				}
+			}
+		}
+	})
+}
+
+func TestAPlanEliminatesOnlyWhereHubsAreFew(t *testing.T) {
+	const n = 3000
+	var b Builder
+	for i := range int32(n) { // wear by 0 to 2, or start again
+		b.Add(i, 1)
+		for step := range int32(3) {
+			b.Add(min(i+step, n-1), -0.3)
+			b.Add(step, -0.03)
+		}
+		b.EndRow()
+	}
+	if p := NewPlan(b.Matrix()); !p.direct || len(p.hubs) != 3 {
+		t.Errorf("a reset to 3 places has the hubs %v", p.hubs)
+	}
+	if a, _, _ := randomSystem(1, n, 5, 0.9); NewPlan(a).direct {
+		t.Error("a random law is eliminated")
+	}
 }
 
 func TestFullRowsAreSolvedWithoutElimination(t *testing.T) {
