@@ -5,33 +5,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-
-	"github.com/ddcflow/ddcflow/internal/ddc"
 )
 
 // flat is the curvature, in a matrix with a unit diagonal, below which the
 // data says nothing about a direction.
 const flat = 1e-9
-
-// magnitudes returns, for each parameter, the root of the summed squares of
-// what multiplies it. That is the scale on which its information is large or small.
-func magnitudes(p *ddc.Problem) []float64 {
-	sums := make([]float64, p.Size)
-	for s, rows := range p.Rows {
-		places := p.Places[p.Segment(s)]
-		for g := int(p.Start[s]); g < int(p.Start[s+1]) && rows > 0; g++ {
-			for t, v := range p.Values[g*len(p.Terms):][:len(p.Terms)] {
-				if k := p.Terms[t].Parameter; k != ddc.Known {
-					sums[places[k]] += rows * p.Weight[g] * v * v
-				}
-			}
-		}
-	}
-	for k, sum := range sums {
-		sums[k] = math.Sqrt(sum)
-	}
-	return sums
-}
 
 // curvature is minus a Hessian, scaled to a unit diagonal so that the units of
 // the data do not matter.

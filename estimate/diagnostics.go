@@ -1,7 +1,6 @@
 package estimate
 
 import (
-	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -9,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/panel"
 )
@@ -63,16 +63,22 @@ func (f *fit) checkGaps() {
 		}
 	}
 	for _, name := range t.Sources(names) {
-		c, ok := t.Columns[name]
-		if !ok || t.Derived[name] != nil {
+		if t.Derived[name] != nil || !slices.Contains(t.Names, name) {
 			continue
 		}
-		f.compareShares(name, "missing", func(row int) bool { return math.IsNaN(c.Values[row]) })
-		changes := func(row int) bool {
-			return row > 0 && t.Agent[row-1] == t.Agent[row] && expr.Holds(c.Values[row]-c.Values[row-1])
+		c, err := t.Column(name, expr.Any)
+		if err != nil {
+			continue
 		}
-		if carried := t.Carried[name]; carried != nil && len(t.Rows(changes)) > 0 {
-			f.compareShares(name, "carried from an earlier period", func(row int) bool { return carried[row] })
+		if floats.HasNaN(c.Values) {
+			f.compareShares(name, "missing", func(row int) bool { return math.IsNaN(c.Values[row]) })
+		}
+		carried := t.Carried[name]
+		for row := 1; row < len(carried); row++ {
+			if t.Agent[row-1] == t.Agent[row] && expr.Holds(c.Values[row]-c.Values[row-1]) { // a constant may well be carried
+				f.compareShares(name, "carried from an earlier period", func(row int) bool { return carried[row] })
+				break
+			}
 		}
 	}
 }
@@ -103,9 +109,13 @@ func (f *fit) persistence() map[string]float64 {
 	const leastShare, lasting = 0.1, 0.5
 	found := map[string]float64{}
 	for _, source := range f.Inputs() {
+		column := f.Values[slices.IndexFunc(f.Terms, func(t ddc.Term) bool { return t.Input == source })]
+		if column.ByCell {
+			continue
+		}
 		values, means := f.Sample.Inputs[source], make([]float64, len(f.Codes))
-		for row, s := range f.Cell {
-			means[s] += values[row] / f.Rows[s]
+		for s := range means {
+			means[s] = floats.Dot(f.Weight[f.Start[s]:f.Start[s+1]], column.Values[f.Start[s]:f.Start[s+1]])
 		}
 		var now, then, product float64
 		links := 0
@@ -126,35 +136,4 @@ func (f *fit) persistence() map[string]float64 {
 		}
 	}
 	return found
-}
-
-func (f *fit) calibration() []Calibration {
-	const parts, leastGap, leastZ = 10, 0.05, 5
-	var table []Calibration
-	groups := panel.Where(len(f.Weight), func(g int) bool { return floats.Sum(f.Count[g*f.Actions:][:f.Actions]) > 0 })
-	worst, worstGap := Calibration{}, leastGap
-	for a, name := range f.Sample.Table.Actions {
-		chance := func(g int32) float64 { return f.Chance[int(g)*f.Actions+a] }
-		slices.SortFunc(groups, func(x, y int32) int { return cmp.Or(cmp.Compare(chance(x), chance(y)), int(x-y)) })
-		c, done := Calibration{Action: name}, 0
-		for _, g := range groups {
-			counts := f.Count[int(g)*f.Actions:][:f.Actions]
-			n := floats.Sum(counts)
-			c.Rows, c.Predicted, c.Observed = c.Rows+int(n), c.Predicted+n*chance(g), c.Observed+counts[a]
-			if (done+c.Rows)*parts/len(f.Cell) == done*parts/len(f.Cell) {
-				continue
-			}
-			rows := float64(c.Rows)
-			c.Predicted, c.Observed = c.Predicted/rows, c.Observed/rows
-			if gap := math.Abs(c.Observed - c.Predicted); gap > worstGap && gap > leastZ*math.Sqrt(c.Predicted*(1-c.Predicted)/rows) {
-				worst, worstGap = c, gap
-			}
-			table, done, c = append(table, c), done+c.Rows, Calibration{Action: name}
-		}
-	}
-	if worst.Rows > 0 {
-		f.warn("the model is poorly calibrated: where it gives %s a probability of %.2f, its share of %d decisions is %.2f",
-			worst.Action, worst.Predicted, worst.Rows, worst.Observed)
-	}
-	return table
 }

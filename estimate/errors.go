@@ -8,11 +8,14 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/parallel"
+	"github.com/ddcflow/ddcflow/internal/simd"
 )
 
 func diagonalRoots(m mat.Symmetric) []float64 {
@@ -26,14 +29,10 @@ func diagonalRoots(m mat.Symmetric) []float64 {
 // stdErrors returns nil if the chosen kind cannot be computed. inverse is that
 // of minus the Hessian.
 func (f *fit) stdErrors(ctx context.Context, inverse *mat.SymDense) ([]float64, error) {
-	scores, err := f.ScoreInfluence(f.moments, f.slopes)
+	squares, fourths, err := f.sumInfluence(inverse)
 	if err != nil {
 		return nil, err
 	}
-	clusters, _ := scores.Dims()
-	f.influence = &mat.Dense{}
-	f.influence.Mul(scores, inverse)
-	f.influence.Scale(math.Sqrt(float64(clusters)/float64(max(clusters-1, 1))), f.influence)
 	switch f.opts.StdErrors {
 	case "hessian":
 		return diagonalRoots(inverse), nil
@@ -46,9 +45,45 @@ func (f *fit) stdErrors(ctx context.Context, inverse *mat.SymDense) ([]float64, 
 	if f.opts.StdErrors == "bootstrap" {
 		return f.bootstrap(ctx)
 	}
-	var sandwich mat.SymDense
-	sandwich.SymOuterK(1, f.influence.T())
-	return f.guardFewClusters(diagonalRoots(&sandwich), diagonalRoots(inverse)), nil
+	return f.clustered(squares, fourths, diagonalRoots(inverse)), nil
+}
+
+// sumInfluence sets f.influence. It returns, for each parameter, the sums over the
+// clusters of the second and the fourth power of their influence.
+func (f *fit) sumInfluence(inverse *mat.SymDense) (squares, fourths []float64, err error) {
+	const block = 512 // clusters; it divides ddc.InfluenceRows
+	scorer, err := f.NewScorer(f.moments, f.slopes)
+	if err != nil {
+		return nil, nil, err
+	}
+	clusters, size, padded := scorer.Clusters, f.Size, simd.Columns(f.Size)
+	rows, scale := min(clusters, ddc.InfluenceRows), math.Sqrt(float64(clusters)/float64(max(clusters-1, 1)))
+	bread := make([]float64, size*padded)
+	for i := range size * size {
+		bread[i/size*padded+i%size] = scale * inverse.At(i/size, i%size)
+	}
+	f.influence = mat.NewDense(rows, size, nil)
+	powers := make([][]float64, (rows+block-1)/block)
+	parallel.Ranges(rows, block, func(from, to int) {
+		scores, effects, sums := make([]float64, (to-from)*size), make([]float64, (to-from)*padded), make([]float64, 2*size)
+		for first := from; first < clusters; first += rows {
+			n := min(to-from, clusters-first)
+			scorer.Fill(scores[:n*size], first)
+			clear(effects)
+			simd.MulAdd(effects, simd.Strided{Values: scores, Down: size, Across: 1}, bread, n, size, padded)
+			for i := range n {
+				shared := f.influence.RawRowView(from + i)
+				for k, v := range effects[i*padded:][:size] {
+					shared[k], sums[k], sums[size+k] = shared[k]+v, sums[k]+v*v, sums[size+k]+v*v*v*v
+				}
+			}
+		}
+		powers[from/block] = sums
+	})
+	for _, sums := range powers[1:] {
+		floats.Add(powers[0], sums)
+	}
+	return powers[0][:size], powers[0][size:], nil
 }
 
 func (f *fit) bhhh() []float64 {
@@ -56,25 +91,21 @@ func (f *fit) bhhh() []float64 {
 	f.Scores(f.slopes, func(group, action int, score []float64) {
 		outer.SymRankOne(outer, f.Count[group*f.Actions+action], mat.NewVecDense(f.Size, score))
 	})
-	if inverse := newCurvature(outer, magnitudes(f.Problem)).inverse(); inverse != nil {
+	if inverse := newCurvature(outer, f.Magnitudes()).inverse(); inverse != nil {
 		return diagonalRoots(inverse)
 	}
 	return nil
 }
 
-// guardFewClusters keeps an error from collapsing when a handful of agents
-// carry its parameter: their scores then sum to 0 by construction.
-func (f *fit) guardFewClusters(clustered, hessian []float64) []float64 {
-	clusters, _ := f.influence.Dims()
+// clustered keeps an error from collapsing when a handful of agents carry its
+// parameter: their scores then sum to 0 by construction.
+func (f *fit) clustered(squares, fourths, hessian []float64) []float64 {
+	clustered := make([]float64, f.Size)
 	var raised []int
 	for k := range clustered {
-		var squares, fourths float64
-		for g := range clusters {
-			v := f.influence.At(g, k) * f.influence.At(g, k)
-			squares, fourths = squares+v, fourths+v*v
-		}
 		const fewEffective = 4
-		if few := !(squares*squares > fewEffective*fourths); few && clustered[k] < hessian[k] || clustered[k] < hessian[k]/3 {
+		clustered[k] = math.Sqrt(squares[k])
+		if few := !(squares[k]*squares[k] > fewEffective*fourths[k]); few && clustered[k] < hessian[k] || clustered[k] < hessian[k]/3 {
 			clustered[k], raised = hessian[k], append(raised, k)
 		}
 	}

@@ -19,7 +19,7 @@ import (
 // plain logit. Newton's method eliminates them cell by cell.
 func firstStage(ctx context.Context, p *ddc.Problem) (*ddc.Point, error) {
 	const maxSteps, enough, longestOffsetStep = 50, 1e-6, 2
-	pt, sizes := p.At(make([]float64, p.Size), make([]float64, len(p.Codes)*p.Actions)), magnitudes(p)
+	pt, sizes := p.At(make([]float64, p.Size), make([]float64, len(p.Codes)*p.Actions)), p.Magnitudes()
 	penalised := func(pt *ddc.Point) float64 { return pt.LogLik - floats.Dot(pt.Future, pt.Future)/2 }
 	for range maxSteps {
 		thetaStep, offsetStep := firstStageStep(pt, sizes)

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/ddcflow/ddcflow/discretize"
 	"github.com/ddcflow/ddcflow/features"
@@ -14,6 +13,7 @@ import (
 	"github.com/ddcflow/ddcflow/internal/opaque"
 	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/pqr"
+	"github.com/ddcflow/ddcflow/internal/segment"
 )
 
 // Diagnose adds the diagnostics that take further fits: the likelihood of
@@ -60,11 +60,18 @@ func (d *diagnosis) newFit() *fit {
 func (d *diagnosis) holdOut(ctx context.Context, find func(*features.Sample) (*discretize.Segments, error)) error {
 	m, s := d.fitted, d.fitted.Sample
 	held := s.HeldOut()
-	picks := panel.Where(s.Len(), func(row int) bool { return !held[row] })
-	if len(picks) == 0 || len(picks) == s.Len() {
+	picks, tested := make([]int32, 0, s.Len()), make([]int32, 0, s.Len()/3*11/10)
+	for row, out := range held {
+		if out {
+			tested = append(tested, int32(row))
+		} else {
+			picks = append(picks, int32(row))
+		}
+	}
+	if len(picks) == 0 || len(tested) == 0 {
 		return nil
 	}
-	training, rows := s.Subset(picks), panel.Gather(s.Rows, panel.Where(s.Len(), func(row int) bool { return held[row] }))
+	training := s.Subset(picks)
 	segments := m.Assignment
 	if segments.Of = panel.Gather(segments.Of, picks); find != nil && len(segments.IDs) > 1 {
 		found, err := find(opaque.Seal[features.Sample](training))
@@ -76,30 +83,39 @@ func (d *diagnosis) holdOut(ctx context.Context, find func(*features.Sample) (*d
 		segments = *opaque.Open(found)
 	}
 	// A variant that the training agents cannot fit is left out.
-	predict := func(discount float64, whole bool) []float64 {
-		f := d.newFit()
-		if f.segments = segments; whole {
-			f.segments, _ = assignmentOf(training, nil)
-		}
-		if f.run(ctx, ddc.Spec{Utility: m.Utility, Discount: discount}, training, d.Parameters) != nil || !f.usable() {
+	predict := func(f *fit, p *ddc.Problem, of []int32) []float64 {
+		if p == nil || f.search(ctx, p, d.Parameters) != nil || !f.usable() {
 			return nil
 		}
-		p, err := f.Policy(nil, nil).Predict(s.Table, slices.Clone(rows), f.segments.Partition)
-		if err != nil {
-			return nil
-		}
-		return p.LogLiks(s.Table)
+		return f.Policy(nil, nil).LogLiks(s, tested, of)
 	}
-	if m.HeldOut = predict(m.Discount, false); m.HeldOut == nil {
+	arrange := func(segments segment.Assignment) (*fit, *ddc.Problem) {
+		f := d.newFit()
+		f.segments = segments
+		if p, err := f.newProblem(m.Spec, training, segments.Of); err == nil {
+			return f, p
+		}
+		return f, nil
+	}
+	of, err := segments.Assign(&panel.View{Table: s.Table, Rows: panel.Gather(s.Rows, tested)})
+	if err != nil {
+		return nil
+	}
+	f, p := arrange(segments)
+	if m.HeldOut = predict(f, p, of); m.HeldOut == nil {
 		return nil
 	}
 	level := ddc.Compare(s, m.HeldOut, make([]float64, s.Table.Len()))
 	h := &HeldOut{Rows: level.Rows, Model: level.Lead, Myopic: &level.Lead, OneSegment: &level.Lead}
 	if m.Discount > 0 {
-		h.Myopic = d.rival(level.Lead, predict(0, false), "a model without foresight; check estimate.discount and state")
+		myopic := *p
+		myopic.Discount = 0
+		h.Myopic = d.rival(level.Lead, predict(f, &myopic, of), "a model without foresight; check estimate.discount and state")
 	}
 	if len(segments.IDs) > 1 {
-		h.OneSegment = d.rival(level.Lead, predict(m.Discount, true), "a model with one segment")
+		whole, _ := assignmentOf(training, nil)
+		f, p = arrange(whole)
+		h.OneSegment = d.rival(level.Lead, predict(f, p, nil), "a model with one segment")
 	}
 	d.Diagnostics.HeldOut = h
 	return nil

@@ -10,7 +10,7 @@ import (
 // runaways returns the parameters that the likelihood has no finite maximum in,
 // or no single one: it is flat in them, or still pulls them far for no gain.
 func (a *ascent) runaways() []int {
-	sizes := magnitudes(a.Problem)
+	sizes := a.Magnitudes()
 	c := newCurvature(a.Information(a.moments, a.slopes), sizes)
 	var found []int
 	if c.definite() == nil {
@@ -19,7 +19,7 @@ func (a *ascent) runaways() []int {
 	const far = 0.01 // in units of utility
 	for k, step := range a.step {
 		// No input is larger than its magnitude, which saves looking for the largest.
-		if a.converged && math.Abs(step)*sizes[k] > far && math.Abs(step)*a.largestInput(k) > far && !slices.Contains(found, k) {
+		if a.converged && math.Abs(step)*sizes[k] > far && math.Abs(step)*a.LargestInput(k) > far && !slices.Contains(found, k) {
 			found = append(found, k)
 		}
 	}
@@ -29,22 +29,11 @@ func (a *ascent) runaways() []int {
 
 func (a *ascent) usable() bool { return a.converged && len(a.runaways()) == 0 }
 
-func (a *ascent) largestInput(place int) (largest float64) {
-	for t, term := range a.Terms {
-		if term.Parameter >= 0 && a.Places[0][term.Parameter] <= place && place <= a.Places[a.Segments-1][term.Parameter] {
-			for i := t; i < len(a.Values); i += len(a.Terms) {
-				largest = max(largest, math.Abs(a.Values[i]))
-			}
-		}
-	}
-	return largest
-}
-
 // identify returns the inverse of minus the Hessian at a proper maximum. Else
 // it objects, and returns the parameters whose estimates mean nothing.
 func (f *fit) identify(d *Diagnostics) (inverse *mat.SymDense, unknown []int, err error) {
 	const collinear = 1e-4
-	sizes := magnitudes(f.Problem)
+	sizes := f.Magnitudes()
 	h, err := f.Curvature(f.moments, f.slopes)
 	if err != nil {
 		return nil, nil, err

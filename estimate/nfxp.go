@@ -3,6 +3,7 @@ package estimate
 import (
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -99,12 +100,12 @@ func nfxp(ctx context.Context, p *ddc.Problem, start []float64) (*ascent, error)
 	if err != nil {
 		return nil, err
 	}
-	a, sizes := &ascent{Point: pt}, magnitudes(p)
+	a, sizes := &ascent{Point: pt}, p.Magnitudes()
 	return a, a.climb(ctx, objective{
 		move: func(a *ascent, theta []float64) (*ddc.Point, error) {
-			guess := append([]float64(nil), a.V...)
-			for k, slope := range a.slopes.V {
-				floats.AddScaled(guess, theta[k]-a.Theta[k], slope)
+			guess, change := slices.Clone(a.V), floats.SubTo(make([]float64, p.Size), theta, a.Theta)
+			for s := range guess {
+				guess[s] += floats.Dot(a.slopes.V[s*p.Size:][:p.Size], change)
 			}
 			return p.Solve(theta, guess)
 		},

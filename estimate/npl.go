@@ -64,7 +64,7 @@ func ccp(ctx context.Context, p *ddc.Problem, _ []float64) (*ascent, error) {
 	if err != nil {
 		return nil, err
 	}
-	a, err := pseudoLikelihood(ctx, policy, magnitudes(p))
+	a, err := pseudoLikelihood(ctx, policy, p.Magnitudes())
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +82,7 @@ func npl(ctx context.Context, p *ddc.Problem, start []float64) (*ascent, error) 
 	if err != nil {
 		return nil, err
 	}
-	sizes := magnitudes(p)
+	sizes := p.Magnitudes()
 	for rounds := 1; ; rounds++ {
 		a, err := pseudoLikelihood(ctx, policy, sizes)
 		if err != nil {

@@ -1,12 +1,15 @@
 package pricing
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/ddcflow/ddcflow/internal/ddc"
 )
 
 // span is the multipliers that keep a segment's median price among the prices
@@ -19,9 +22,8 @@ func newSpan(prices []float64) span {
 	if len(prices) == 0 {
 		return span{1, 1}
 	}
-	slices.Sort(prices)
-	median := prices[len(prices)/2]
-	return span{max(prices[0]/median, 1.0/farthest), min(prices[len(prices)-1]/median, farthest)}
+	lowest, highest, median := floats.Min(prices), floats.Max(prices), ddc.Median(prices)
+	return span{max(lowest/median, 1.0/farthest), min(highest/median, farthest)}
 }
 
 func (s span) holds(multiplier float64) bool {
@@ -30,7 +32,7 @@ func (s span) holds(multiplier float64) bool {
 
 // curve remembers the quantities under each permanent change that was tried.
 type curve struct {
-	*questioner
+	*explorer
 	tried map[float64][]float64
 }
 
@@ -71,14 +73,14 @@ func (c *curve) peak(segment int) (best, guess float64) {
 // optima searches a grid that all segments share, and then near each one's best.
 func (q *questioner) optima(ctx context.Context) ([]Optimum, error) {
 	const points, refinements = 11, 2
-	c, widest := &curve{q, map[float64][]float64{}}, q.ranges[q.Segments]
+	c, widest := &curve{q.newExplorer(), map[float64][]float64{}}, q.ranges[q.Segments]
 	if err := c.try(append(floats.LogSpan(make([]float64, points), widest.low, widest.high), 1)...); err != nil {
 		return nil, err
 	}
 	var optima []Optimum
 	for _, segment := range q.order {
 		s := q.ranges[segment]
-		err := c.try(s.low, s.high)
+		err := cmp.Or(ctx.Err(), c.try(s.low, s.high))
 		for i := 0; i < refinements && err == nil; i++ {
 			_, guess := c.peak(segment)
 			err = c.try(guess)

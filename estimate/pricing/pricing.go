@@ -18,6 +18,7 @@ import (
 	"github.com/ddcflow/ddcflow/internal/fault"
 	"github.com/ddcflow/ddcflow/internal/opaque"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 )
 
 // The horizons of a change.
@@ -77,6 +78,7 @@ type questioner struct {
 	scenarios *ddc.Scenarios
 	baseline  *future
 	effects   *mat.Dense // of each cluster on θ
+	deal      *ddc.Deal
 	order     []int
 	sizes     []float64
 	ranges    []span
@@ -99,26 +101,23 @@ func Ask(ctx context.Context, fit *estimate.Result, opts Options) (*Answers, err
 	if err := q.prepare(opts, answers); err != nil {
 		return nil, err
 	}
-	for _, horizon := range []string{Permanent, OnePeriod} {
-		for _, multiplier := range opts.multipliers() {
-			responses, err := q.respond(multiplier, horizon)
-			if err = cmp.Or(ctx.Err(), err); err != nil {
-				return nil, err
-			}
-			answers.Responses = append(answers.Responses, responses...)
+	err := parallel.Each(2, func(task int) (err error) { // no more, since each holds worlds in memory
+		if task == 0 {
+			answers.Responses, err = q.responses(ctx, opts.multipliers())
+		} else {
+			answers.Survival = q.survival(cmp.Or(opts.Periods, 36))
+			answers.Optima, err = q.optima(ctx)
 		}
-	}
-	slices.SortStableFunc(answers.Responses, func(a, b Response) int { return *cmp.Or(a.Segment, new(-1)) - *cmp.Or(b.Segment, new(-1)) })
-	answers.Survival = q.survival(cmp.Or(opts.Periods, 36))
-	var err error
-	if answers.Optima, err = q.optima(ctx); err != nil {
+		return err
+	})
+	if err != nil {
 		return nil, err
 	}
 	sources := make([]string, len(q.revenue))
 	for a, n := range q.revenue {
 		sources[a] = n.String()
 	}
-	answers.Policy = opaque.Seal[Policy](q.Policy(sources, q.baseline.worth))
+	answers.Policy = opaque.Seal[Policy](q.Policy(sources, q.baseline.revenue.Later))
 	return answers, q.checkSign(opts, answers)
 }
 
@@ -140,7 +139,9 @@ func (q *questioner) prepare(opts Options, answers *Answers) (err error) {
 	if q.scenarios, err = q.NewScenarios(opts.Variable, q.revenue); err != nil {
 		return err
 	}
-	q.baseline, err = q.solve(1)
+	hands, _ := q.effects.Dims()
+	q.deal = q.scenarios.Base.Deal(hands)
+	q.baseline, err = q.newExplorer().solve(1)
 	return err
 }
 
@@ -148,7 +149,13 @@ func (q *questioner) prepare(opts Options, answers *Answers) (err error) {
 func (q *questioner) checkInputs(opts Options, answers *Answers) ([]float64, error) {
 	const barely = 0.02 // standard deviation over mean
 	view := q.Sample.View()
-	prices, err := expr.Ref(opts.Variable).EvalAs(view, expr.Number)
+	evaluate := func(n *expr.Node) (expr.Column, error) {
+		if values, ok := q.Sample.Inputs[n.String()]; ok {
+			return expr.Column{Kind: expr.Number, Values: values}, nil
+		}
+		return n.EvalAs(view, expr.Number)
+	}
+	prices, err := evaluate(expr.Ref(opts.Variable))
 	if err != nil {
 		return nil, &fault.Setting{Key: "pricing.variable", Err: err}
 	}
@@ -158,7 +165,7 @@ func (q *questioner) checkInputs(opts Options, answers *Answers) ([]float64, err
 	}
 	for a, n := range q.revenue {
 		action := q.Sample.Table.Actions[a]
-		c, err := n.EvalAs(view, expr.Number)
+		c, err := evaluate(n)
 		if err != nil {
 			return nil, &fault.Setting{Key: "pricing.revenue." + action, Err: err}
 		}
@@ -176,7 +183,7 @@ func (q *questioner) checkInputs(opts Options, answers *Answers) ([]float64, err
 // checkSign warns if a higher price does not put agents off the actions whose
 // revenue follows it.
 func (q *questioner) checkSign(opts Options, answers *Answers) error {
-	higher, err := q.world(1.01, false)
+	higher, err := q.newExplorer().world(1.01, false)
 	if err != nil {
 		return err
 	}

@@ -1,10 +1,12 @@
 package pricing
 
 import (
+	"cmp"
+	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 )
 
 const (
@@ -29,34 +31,50 @@ func aroundChance(p float64, effects []float64) Interval {
 	return Interval{p, 1 / (1 + math.Exp(reach-logit)), 1 / (1 + math.Exp(-reach-logit))}
 }
 
+func (q *questioner) responses(ctx context.Context, multipliers []float64) ([]Response, error) {
+	var all []Response
+	x := q.newExplorer()
+	for _, horizon := range []string{Permanent, OnePeriod} {
+		for _, multiplier := range multipliers {
+			responses, err := x.respond(multiplier, horizon)
+			if err = cmp.Or(ctx.Err(), err); err != nil {
+				return nil, err
+			}
+			all = append(all, responses...)
+		}
+	}
+	slices.SortStableFunc(all, func(a, b Response) int { return *cmp.Or(a.Segment, new(-1)) - *cmp.Or(b.Segment, new(-1)) })
+	return all, nil
+}
+
 // respond returns the responses to one change, by segment and action.
-func (q *questioner) respond(multiplier float64, horizon string) ([]Response, error) {
+func (x *explorer) respond(multiplier float64, horizon string) ([]Response, error) {
 	var means [3][]float64 // at the multiplier, just below it and just above it
-	var effects [3]*mat.Dense
+	var effects [3][][]float64
 	for i, factor := range []float64{1, math.Exp(-nudge), math.Exp(nudge)} {
-		w, err := q.world(multiplier*factor, horizon == Permanent)
+		w, err := x.world(multiplier*factor, horizon == Permanent)
 		if err == nil {
-			effects[i], err = q.influence(w, i == 0)
+			effects[i], err = x.influence(w, i == 0)
 		}
 		if err != nil {
 			return nil, err
 		}
-		means[i] = q.means(w)
+		means[i] = x.means(w)
 	}
 	var responses []Response
-	for _, segment := range q.order {
-		value := q.quantity(segment, q.Actions)
-		for a, action := range q.Sample.Table.Actions {
-			k := q.quantity(segment, a)
-			slope := mat.Col(nil, k, effects[2])
-			floats.Scale(1/(2*nudge*means[2][k]), slope)
-			floats.AddScaled(slope, -1/(2*nudge*means[1][k]), mat.Col(nil, k, effects[1]))
+	for _, segment := range x.order {
+		value := x.quantity(segment, x.Actions)
+		lifetime := around(means[0][value], effects[0][value])
+		for a, action := range x.Sample.Table.Actions {
+			k := x.quantity(segment, a)
+			slope := floats.ScaleTo(make([]float64, len(effects[2][k])), 1/(2*nudge*means[2][k]), effects[2][k])
+			floats.AddScaled(slope, -1/(2*nudge*means[1][k]), effects[1][k])
 			responses = append(responses, Response{
-				Segment: q.id(segment), Horizon: horizon, Multiplier: multiplier, Action: action,
-				Probability:   aroundChance(means[0][k], mat.Col(nil, k, effects[0])),
+				Segment: x.id(segment), Horizon: horizon, Multiplier: multiplier, Action: action,
+				Probability:   aroundChance(means[0][k], effects[0][k]),
 				Elasticity:    around(math.Log(means[2][k]/means[1][k])/(2*nudge), slope),
-				LifetimeValue: around(means[0][value], mat.Col(nil, value, effects[0])),
-				Extrapolated:  !q.ranges[segment].holds(multiplier),
+				LifetimeValue: lifetime,
+				Extrapolated:  !x.ranges[segment].holds(multiplier),
 			})
 		}
 	}

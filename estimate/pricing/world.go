@@ -1,7 +1,10 @@
 package pricing
 
 import (
+	"cmp"
 	"math"
+	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -11,15 +14,21 @@ import (
 // stage is a policy under some prices, with what it earns.
 type stage struct {
 	*ddc.Point
-	payoff []float64 // revenue now and later, by group and action
-	value  []float64 // its mean under the policy, by group
+	revenue ddc.Payoff
+	earned  []float64 // the mean of today's revenue, by cell
+}
+
+func newStage(pt *ddc.Point, revenue []ddc.Column, worth []float64) stage {
+	return stage{pt, ddc.Payoff{Today: revenue, Later: worth}, pt.CellPayoffs(revenue)}
 }
 
 // future is the stage that holds from tomorrow on.
 type future struct {
 	stage
 	total []float64 // lifetime value, by solved cell
-	worth []float64 // β·P·total, by cell and action
+	// These are kept, since every change for one period has the same future.
+	moments     func() *ddc.Moments
+	groupValues func() []float64
 }
 
 // world is today's choices and all that follows them.
@@ -28,88 +37,82 @@ type world struct {
 	later *future
 }
 
-// scaled returns the problem and each action's revenue by group, with the price
-// multiplied. A revenue without a value is taken to be the mean of the others.
-func (q *questioner) scaled(multiplier float64, lags bool) (*ddc.Problem, [][]float64, error) {
-	p, revenue, err := q.scenarios.At(multiplier, lags, q.revenue)
-	for _, column := range revenue {
-		var sum, n float64
-		for _, g := range p.Of {
-			if v := column[g]; !math.IsNaN(v) {
-				sum, n = sum+v, n+1
-			}
-		}
-		for g, v := range column {
-			if math.IsNaN(v) {
-				column[g] = sum / max(n, 1)
-			}
-		}
-	}
-	return p, revenue, err
+// explorer solves one world after another, each from the nearest that it has
+// solved. It is not safe for concurrent use.
+type explorer struct {
+	*questioner
+	solved []solution
 }
 
-// newStage adds up revenue. worth may be nil for none.
-func newStage(pt *ddc.Point, revenue [][]float64, worth []float64) stage {
-	s := stage{Point: pt, payoff: make([]float64, len(pt.Chance)), value: make([]float64, len(pt.Weight))}
-	for cell := range pt.Codes {
-		for g := int(pt.Start[cell]); g < int(pt.Start[cell+1]); g++ {
-			for a := range pt.Actions {
-				v := revenue[a][g]
-				if worth != nil {
-					v += worth[cell*pt.Actions+a]
-				}
-				s.payoff[g*pt.Actions+a] = v
-				s.value[g] += pt.Chance[g*pt.Actions+a] * v
-			}
-		}
-	}
-	return s
+type solution struct {
+	multiplier float64
+	values     []float64
 }
 
-func (s *stage) cellValues() []float64 {
-	values := make([]float64, len(s.Codes))
-	for cell := range values {
-		from, to := s.Start[cell], s.Start[cell+1]
-		values[cell] = floats.Dot(s.Weight[from:to], s.value[from:to])
+func (q *questioner) newExplorer() *explorer { return &explorer{q, []solution{{1, q.V}}} }
+
+// guess interpolates the values by a parabola, or else takes the nearest.
+func (x *explorer) guess(multiplier float64) []float64 {
+	const points, apart = 3, 1e-6
+	slices.SortStableFunc(x.solved, func(a, b solution) int {
+		return cmp.Compare(math.Abs(a.multiplier-multiplier), math.Abs(b.multiplier-multiplier))
+	})
+	var near []solution
+	for _, s := range x.solved {
+		if len(near) < points && !slices.ContainsFunc(near, func(t solution) bool { return math.Abs(s.multiplier-t.multiplier) < apart }) {
+			near = append(near, s)
+		}
 	}
-	return values
+	guess := make([]float64, len(x.V))
+	for i, s := range near {
+		weight := 1.0
+		for j, other := range near {
+			if j != i {
+				weight *= (multiplier - other.multiplier) / (s.multiplier - other.multiplier)
+			}
+		}
+		if math.Abs(weight) > 10 {
+			return near[0].values
+		}
+		floats.AddScaled(guess, weight, s.values)
+	}
+	return guess
 }
 
 // solve returns the future under a lasting change.
-func (q *questioner) solve(multiplier float64) (*future, error) {
-	p, revenue, err := q.scaled(multiplier, true)
+func (x *explorer) solve(multiplier float64) (*future, error) {
+	const remembered = 64
+	p, revenue, err := x.scenarios.At(multiplier, true)
 	if err != nil {
 		return nil, err
 	}
-	pt, err := p.Solve(q.Theta, q.V)
+	pt, err := p.Solve(x.Theta, x.guess(multiplier))
 	if err != nil {
 		return nil, err
 	}
-	flow, f := newStage(pt, revenue, nil), &future{}
-	if f.total, f.worth, err = pt.Accumulate(flow.cellValues()); err != nil {
-		return nil, err
-	}
-	f.stage = newStage(pt, revenue, f.worth)
-	return f, nil
+	x.solved = append(x.solved[:min(len(x.solved), remembered)], solution{multiplier, pt.V})
+	f := &future{stage: newStage(pt, revenue, nil), moments: sync.OnceValue(pt.Moments), groupValues: sync.OnceValue(pt.GroupValues)}
+	f.total, f.revenue.Later, err = pt.Accumulate(f.earned)
+	return f, err
 }
 
 // world changes the price today and, if permanent, from then on.
-func (q *questioner) world(multiplier float64, permanent bool) (*world, error) {
-	w := &world{later: q.baseline}
+func (x *explorer) world(multiplier float64, permanent bool) (*world, error) {
+	w := &world{later: x.baseline}
 	var err error
 	if permanent && multiplier != 1 {
-		if w.later, err = q.solve(multiplier); err != nil {
+		if w.later, err = x.solve(multiplier); err != nil {
 			return nil, err
 		}
 	}
-	if w.today = w.later.stage; multiplier == 1 || permanent && !q.scenarios.Lagged {
+	if w.today = w.later.stage; multiplier == 1 || permanent && !x.scenarios.Lagged {
 		return w, nil
 	}
-	p, revenue, err := q.scaled(multiplier, false)
+	p, revenue, err := x.scenarios.At(multiplier, false)
 	if err != nil {
 		return nil, err
 	}
-	w.today = newStage(p.At(q.Theta, w.later.Future), revenue, w.later.worth)
+	w.today = newStage(p.At(x.Theta, w.later.Future), revenue, w.later.revenue.Later)
 	return w, nil
 }
 
@@ -132,10 +135,11 @@ func (q *questioner) eachMean(visit func(cell, segment int, share float64)) {
 }
 
 func (q *questioner) means(w *world) []float64 {
-	means, values := make([]float64, q.quantities()), w.today.cellValues()
+	means := make([]float64, q.quantities())
 	q.eachMean(func(cell, segment int, share float64) {
-		floats.AddScaled(means[q.quantity(segment, 0):][:q.Actions], share, w.today.Share[cell*q.Actions:][:q.Actions])
-		means[q.quantity(segment, q.Actions)] += share * values[cell]
+		chances := w.today.Share[cell*q.Actions:][:q.Actions]
+		floats.AddScaled(means[q.quantity(segment, 0):][:q.Actions], share, chances)
+		means[q.quantity(segment, q.Actions)] += share * (w.today.earned[cell] + floats.Dot(chances, w.today.revenue.Later[cell*q.Actions:][:q.Actions]))
 	})
 	return means
 }

@@ -7,7 +7,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/sparse"
 )
 
@@ -22,33 +21,27 @@ type Point struct {
 	Future []float64 // β·P·V, by cell and action
 	Value  []float64 // the mean over a cell's rows of log Σ exp q
 	Share  []float64 // the mean choice probabilities, by cell and action
-	Chance []float64 // the choice probabilities, by group and action
+	Chance []float64 // the choice probabilities of a learned policy; see Chances
 	LogLik float64
 
-	flow   []float64 // utility, by group and action
-	system *sparse.System
+	coefficients [][]float64 // by segment and term
+	flow         []float64   // the utility that a cell's groups share, by cell and action
+	system       *sparse.System
 }
 
-// cellGrain returns how many cells make a share of work worth a core.
-func (p *Problem) cellGrain() int { return 4096 * len(p.Codes) / len(p.Weight) }
-
 func (p *Problem) newPoint(theta []float64) *Point {
-	cells, actions, terms := len(p.Codes), p.Actions, len(p.Terms)
+	cells, actions := len(p.Codes), p.Actions
 	pt := &Point{
 		Problem: p, Theta: slices.Clone(theta), Value: make([]float64, cells), Share: make([]float64, cells*actions),
-		Chance: make([]float64, len(p.Count)), flow: make([]float64, len(p.Count)),
+		coefficients: p.Coefficients(theta, p.Places), flow: make([]float64, cells*actions),
 	}
-	coefficients := p.Coefficients(theta, p.Places)
-	parallel.Ranges(cells, p.cellGrain(), func(from, to int) {
-		for s := from; s < to; s++ {
-			c := coefficients[p.Segment(s)]
-			for g := int(p.Start[s]); g < int(p.Start[s+1]); g++ {
-				for t, v := range p.Values[g*terms:][:terms] {
-					pt.flow[g*actions+p.Terms[t].Action] += c[t] * v
-				}
+	for s := range cells {
+		for t, c := range pt.coefficients[p.Segment(s)] {
+			if p.Values[t].ByCell {
+				pt.flow[s*actions+p.Terms[t].Action] += c * p.Values[t].Values[s]
 			}
 		}
-	})
+	}
 	return pt
 }
 
@@ -56,26 +49,23 @@ func (p *Problem) newPoint(theta []float64) *Point {
 func (pt *Point) choose(first, last int) {
 	actions := pt.Actions
 	logLiks := make([]float64, last-first)
-	parallel.Ranges(last-first, pt.cellGrain(), func(from, to int) {
-		q := make([]float64, actions)
-		for s := first + from; s < first+to; s++ {
-			future, share := pt.Future[s*actions:][:actions], pt.Share[s*actions:][:actions]
-			// Values are near 1/(1-β). Taking that out first keeps the digits that differ.
-			level, value, logLik := slices.Max(future), 0.0, 0.0
-			clear(share)
-			for g := int(pt.Start[s]); g < int(pt.Start[s+1]); g++ {
-				for a := range q {
-					q[a] = pt.flow[g*actions+a] + (future[a] - level)
-				}
-				chance, weight := pt.Chance[g*actions:][:actions], pt.Weight[g]
-				total := Softmax(chance, q)
-				value += weight * total
-				for a, n := range pt.Count[g*actions:][:actions] {
-					share[a] += weight * chance[a]
-					logLik += n * (q[a] - total)
-				}
+	clear(pt.Value[first:last])
+	clear(pt.Share[first*actions : last*actions])
+	pt.eachBatch(first, last, func(b *batch) {
+		for _, r := range b.runs {
+			if pt.Value[r.cell] += r.dot(b.weight, b.total); b.first+r.to == int(pt.Start[r.cell+1]) {
+				pt.Value[r.cell] += r.level
 			}
-			pt.Value[s], logLiks[s-first] = level+value, logLik
+			for a, chance := range b.chance {
+				pt.Share[r.cell*actions+a] += r.dot(b.weight, chance)
+			}
+			for a := 0; a < actions && pt.Count != nil; a++ {
+				sum, counts := 0.0, pt.Count[(b.first+r.from)*actions+a:]
+				for i, log := range b.log[a][r.from:r.to] {
+					sum += counts[i*actions] * log
+				}
+				logLiks[r.cell-first] += sum
+			}
 		}
 	})
 	pt.LogLik += floats.SumCompensated(logLiks)
@@ -138,6 +128,7 @@ func (p *Problem) stepTolerance(size, scale float64) float64 {
 // pattern is where I - β·P can be nonzero, whatever the policy.
 type pattern struct {
 	identity *sparse.Matrix
+	plan     *sparse.Plan
 	places   []int32 // of each entry of the law's solved rows, within its row of identity
 }
 
@@ -151,6 +142,7 @@ func newPattern(law *sparse.Matrix, solved, actions int) pattern {
 		b.EndRow()
 	}
 	p := pattern{identity: b.Matrix(), places: make([]int32, law.Start[solved*actions])}
+	p.plan = sparse.NewPlan(p.identity)
 	place := make([]int32, solved)
 	for s := range solved {
 		cols, _ := p.identity.Row(s)
@@ -173,12 +165,13 @@ func (pt *Point) System() *sparse.System {
 	m := *pt.pattern.identity
 	m.Val = slices.Clone(m.Val)
 	for i, share := range pt.Share[:pt.Solved*pt.Actions] {
-		row := m.Val[m.Start[i/pt.Actions]:]
-		for k := pt.Law.Start[i]; k < pt.Law.Start[i+1]; k++ {
-			row[pt.pattern.places[k]] -= pt.Discount * share * pt.Law.Val[k]
+		from, to, scale := pt.Law.Start[i], pt.Law.Start[i+1], pt.Discount*share
+		row, chances := m.Val[m.Start[i/pt.Actions]:], pt.Law.Val[from:to]
+		for k, place := range pt.pattern.places[from:to] {
+			row[place] -= scale * chances[k]
 		}
 	}
-	pt.system = sparse.NewSystem(&m)
+	pt.system = pt.pattern.plan.System(&m)
 	return pt.system
 }
 
@@ -197,9 +190,9 @@ func (pt *Point) Accumulate(flow []float64) (total, future []float64, err error)
 }
 
 // Adjoint is the transpose of Accumulate: it turns weights on the continuation
-// values into weights on the flow, by solved cell.
-func (pt *Point) Adjoint(weights []float64) ([]float64, error) {
-	b := make([]float64, pt.Solved)
-	pt.Law.MulTransposed(b, pt.Discount, weights)
-	return pt.System().SolveTransposed(b, tight)
+// values into weights on the flow, by solved cell. Both have n columns.
+func (pt *Point) Adjoint(weights []float64, n int) ([]float64, error) {
+	b := make([]float64, pt.Solved*n)
+	pt.Law.MulManyTransposed(b, pt.Discount, weights, n)
+	return pt.System().SolveManyTransposed(b, n, tight)
 }

@@ -201,24 +201,22 @@ func (n *neighbourhoods) spread(p *pool, members []int32, by func(tallyKey) Code
 	if len(p.moves) == 1 && len(members) == len(p.members) && members[0] == p.members[0] {
 		return 0
 	}
-	var keys []tallyKey
-	counts, sizes := map[tallyKey]float64{}, map[Code]float64{}
+	var sizes, counts counter
+	var keys [][2]int32 // the group and the move of each count
 	for _, id := range members {
 		t := n.tallies[id]
-		key := tallyKey{from: by(t.tallyKey), move: t.move}
-		if counts[key] == 0 {
-			keys = append(keys, key)
+		group, _ := sizes.count(by(t.tallyKey), t.n)
+		if _, isNew := counts.count(pair(group, t.move), t.n); isNew {
+			keys = append(keys, [2]int32{group, t.move})
 		}
-		counts[key] += t.n
-		sizes[key.from] += t.n
 	}
 	gain := 0.0
-	for _, key := range keys {
-		at, found := slices.BinarySearch(p.moves, key.move)
+	for i, key := range keys {
+		at, found := slices.BinarySearch(p.moves, key[1])
 		if !found {
 			return math.Inf(1)
 		}
-		gain += counts[key] * math.Log(counts[key]/sizes[key.from]/p.chances[at])
+		gain += counts.sums[i] * math.Log(counts.sums[i]/sizes.sums[key[0]]/p.chances[at])
 	}
-	return Evidence(gain/n.repeats, float64(max(1, len(sizes)-1)*(len(p.moves)-1)))
+	return Evidence(gain/n.repeats, float64(max(1, sizes.len-1)*(len(p.moves)-1)))
 }

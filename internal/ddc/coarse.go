@@ -1,9 +1,6 @@
 package ddc
 
-import (
-	"math"
-	"slices"
-)
+import "math"
 
 // ampleRows is the number of rows whose mean is trusted as the value of a grid
 // cell. That value stands for a whole box, so its noise does not average out as
@@ -14,9 +11,9 @@ const ampleRows = 2000
 func (p *Problem) Coarsened() bool { return len(p.grid) > 0 }
 
 // addCorners adds the corners around the cells so far, which all have rows.
-func (p *Problem) addCorners(add func(code Code, donor int32) int32) {
+func (p *Problem) addCorners() {
 	for s, code := range p.Codes {
-		p.grid.spread(&p.Space, code, 1, func(corner Code, _ float64) { add(corner, int32(s)) })
+		p.grid.spread(&p.Space, code, 1, func(corner Code, _ float64) { p.addCell(corner, int32(s)) })
 	}
 }
 
@@ -24,13 +21,13 @@ func (p *Problem) addCorners(add func(code Code, donor int32) int32) {
 // around them. Each becomes two cells: a solved one, which has the rows nearest to
 // it as stand-ins, and a twin for its own decisions. None is thin if all the rows
 // of a cell have one utility.
-func (p *Problem) thinGridCells(observed []Code) map[Code]bool {
+func (p *Problem) thinGridCells(kinds []kind) map[Code]bool {
 	if !p.Coarsened() || p.readsOnlyExactState() {
 		return nil
 	}
 	rows, thin := map[Code]int{}, map[Code]bool{}
-	for _, code := range observed {
-		rows[code]++
+	for _, k := range kinds {
+		rows[k.from] += int(k.n)
 	}
 	for code := range rows {
 		if home := p.grid.nearest(&p.Space, code); home != code && rows[home] > 0 && rows[home] < ampleRows {
@@ -45,7 +42,7 @@ func (p *Problem) homes() []int32 {
 	homes := make([]int32, len(p.Codes))
 	for s, code := range p.Codes {
 		if homes[s] = int32(s); s >= p.Solved {
-			homes[s] = p.index[p.grid.nearest(&p.Space, code)]
+			homes[s] = p.index.of(p.grid.nearest(&p.Space, code))
 		}
 	}
 	return homes
@@ -53,15 +50,6 @@ func (p *Problem) homes() []int32 {
 
 // Twins returns the number of codes that have two cells.
 func (p *Problem) Twins() int { return len(p.twins) }
-
-// CellsInOrder returns one cell for each code, sorted by it. Of twins, which have
-// the same future, that is the one with the decisions.
-func (pt *Point) CellsInOrder() []int32 {
-	return slices.DeleteFunc(pt.Problem.CellsInOrder(), func(s int32) bool {
-		twin, ok := pt.twins[pt.Codes[s]]
-		return ok && twin != s
-	})
-}
 
 // BellmanResidual returns how far the interpolated V is from satisfying the
 // Bellman equation of the model without a grid: the root mean square over the
@@ -79,7 +67,7 @@ func (pt *Point) BellmanResidual() float64 {
 		}
 		rows[part] += n
 		pt.grid.spread(&pt.Space, pt.Codes[s], n, func(corner Code, weight float64) {
-			sums[part] += weight * (pt.Value[s] - pt.V[pt.index[corner]])
+			sums[part] += weight * (pt.Value[s] - pt.V[pt.index.of(corner)])
 		})
 	}
 	squares := 0.0

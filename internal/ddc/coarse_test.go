@@ -187,7 +187,7 @@ func coarseCheckInfluence(t *testing.T, spec ddc.Spec, sample *panel.Sample) {
 	direct := mat.NewDense(len(pt.Share), 1, nil)
 	direct.Set(0, 0, 1)
 	influence := mat.NewDense(sample.Agents, 1, nil)
-	pt.Influence(influence, testkit.Must(pt.Expose(pt.V, pt.GroupValues(), direct))(t))
+	pt.Influence(influence, pt.Deal(sample.Agents), testkit.Must(pt.Expose(pt.V, pt.GroupValues(), direct))(t))
 	var got, want []float64
 	all := panel.Where(sample.Len(), func(int) bool { return true })
 	for agent, rows := range panel.Bucket(sample.Agent, sample.Agents)[:20] {

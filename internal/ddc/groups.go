@@ -6,123 +6,171 @@ import (
 	"slices"
 
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 )
 
 // Groups holds the distinct rows of each cell, so that the cost of a fit
 // follows those and not the decisions. A cell without rows has stand-ins.
 type Groups struct {
-	Start  []int32   // where each cell's groups begin, and where the last one's end
-	Weight []float64 // a group's share of its cell
-	Count  []float64 // decisions, by group and action
-	Values []float64 // by group and term
-	Of     []int32   // each decision's group
-	of     []int32   // each decision's group, and then each stand-in's
-	first  []int32   // each group's first decision, or stand-in after the decisions
+	Start     []int32   // where each cell's groups begin, and where the last one's end
+	Weight    []float64 // a group's share of its cell
+	Count     []float64 // decisions, by group and action; nil in a scenario
+	Values    []Column  // by term
+	Of        []int32   // each decision's group
+	ofStandIn []int32
+	first     []int32 // each group's first decision, or stand-in after the decisions
 }
 
-// group groups the decisions and stand-ins that are alike in all of some columns.
-func (p *Problem) group(columns [][]float64) *Groups {
-	g := &Groups{Start: make([]int32, 1, len(p.Codes)+1), of: make([]int32, len(p.Cell)+len(p.standIns.cells))}
-	g.Of = g.of[:len(p.Cell):len(p.Cell)]
-	var finder rowFinder
-	for _, rows := range panel.Bucket(slices.Concat(p.Cell, p.standIns.cells), len(p.Codes)) {
-		first := int32(len(g.Weight))
-		finder.reset(columns, len(rows))
-		for _, row := range rows {
-			id, isNew := finder.find(row)
-			if id += first; isNew {
-				g.Weight, g.Count = append(g.Weight, 0), append(g.Count, make([]float64, p.Actions)...)
-				g.first = append(g.first, row)
-			}
-			g.of[row] = id
-			if g.Weight[id]++; int(row) < len(p.Cell) {
-				g.Count[int(id)*p.Actions+int(p.Sample.Action[row])]++
+// Column has a value for each group or, if no cell's groups differ, for each cell.
+type Column struct {
+	Values []float64
+	ByCell bool
+}
+
+// At returns the value of a group, which is in a cell.
+func (c Column) At(cell, group int) float64 {
+	if c.ByCell {
+		return c.Values[cell]
+	}
+	return c.Values[group]
+}
+
+// newColumn takes a value for each group.
+func (g *Groups) newColumn(values []float64) Column {
+	byCell := make([]float64, len(g.Start)-1)
+	for s := range byCell {
+		byCell[s] = values[g.Start[s]]
+		if slices.ContainsFunc(values[g.Start[s]+1:g.Start[s+1]], func(v float64) bool { return v != byCell[s] }) {
+			return Column{Values: values}
+		}
+	}
+	return Column{byCell, true}
+}
+
+// rowValues has a value for each decision, and then for each stand-in.
+type rowValues struct{ decisions, standIns []float64 }
+
+func (v rowValues) gather(dst []float64, rows []int32) []float64 {
+	dst = slices.Grow(dst[:0], len(rows))[:len(rows)]
+	for i, row := range rows {
+		if int(row) < len(v.decisions) {
+			dst[i] = v.decisions[row]
+		} else {
+			dst[i] = v.standIns[int(row)-len(v.decisions)]
+		}
+	}
+	return dst
+}
+
+// varies reports whether the rows of any cell differ.
+func (p *Problem) varies(v rowValues) bool {
+	seen, values := make([]bool, len(p.Codes)), make([]uint64, len(p.Codes))
+	differ := func(cells []int32, column []float64) bool {
+		for i, s := range cells {
+			if !seen[s] {
+				seen[s], values[s] = true, math.Float64bits(column[i])
+			} else if values[s] != math.Float64bits(column[i]) {
+				return true
 			}
 		}
-		for id := int(first); id < len(g.Weight); id++ {
-			g.Weight[id] /= float64(len(rows))
-		}
-		g.Start = append(g.Start, int32(len(g.Weight)))
+		return false
+	}
+	return differ(p.Cell, v.decisions) || differ(p.standIns.cells, v.standIns)
+}
+
+// groupByCell makes each cell one group.
+func (p *Problem) groupByCell() *Groups {
+	cells := len(p.Codes)
+	g := &Groups{
+		Start: panel.Where(cells+1, func(int) bool { return true }), Weight: slices.Repeat([]float64{1}, cells), Count: p.Chosen,
+		Of: p.Cell, ofStandIn: p.standIns.cells, first: make([]int32, cells),
+	}
+	for i, s := range slices.Backward(g.ofStandIn) {
+		g.first[s] = int32(len(p.Cell) + i)
+	}
+	for row, s := range slices.Backward(p.Cell) {
+		g.first[s] = int32(row)
 	}
 	return g
 }
 
-// rowFinder numbers the distinct rows of some columns, by open addressing.
+// group groups the decisions and stand-ins that are alike in all of some
+// columns, each of which varies.
+func (p *Problem) group(columns []rowValues) *Groups {
+	if len(columns) == 0 {
+		return p.groupByCell()
+	}
+	cells, n, of := len(p.Codes), len(p.Cell), slices.Concat(p.Cell, p.standIns.cells)
+	g := &Groups{Start: make([]int32, cells+1), Of: of[:n:n], ofStandIn: of[n:]}
+	members, within, grain := panel.Bucket(of, cells), make([][]int32, cells), (1<<16)*cells/len(of)
+	parallel.Ranges(cells, grain, func(from, to int) {
+		finder := rowFinder{values: make([][]float64, len(columns))}
+		for s := from; s < to; s++ {
+			within[s], g.Start[s+1] = finder.number(columns, members[s])
+		}
+	})
+	for s := range cells {
+		g.Start[s+1] += g.Start[s]
+	}
+	groups := int(g.Start[cells])
+	g.Weight, g.Count, g.first = make([]float64, groups), make([]float64, groups*p.Actions), make([]int32, groups)
+	parallel.Ranges(cells, grain, func(from, to int) {
+		for s := from; s < to; s++ {
+			for i, row := range slices.Backward(members[s]) {
+				id := g.Start[s] + within[s][i]
+				of[row], g.first[id] = id, row
+				if g.Weight[id]++; int(row) < n {
+					g.Count[int(id)*p.Actions+int(p.Sample.Action[row])]++
+				}
+			}
+			for id := g.Start[s]; id < g.Start[s+1]; id++ {
+				g.Weight[id] /= float64(len(members[s]))
+			}
+		}
+	})
+	return g
+}
+
+// rowFinder numbers distinct rows by open addressing, and reuses its memory.
 type rowFinder struct {
-	columns [][]float64
-	table   []int32 // a number plus 1
-	firsts  []int32 // the first row of each number
+	values [][]float64 // of the current rows, by column
+	table  []int32     // a place among those rows, plus 1
 }
 
-func (f *rowFinder) reset(columns [][]float64, rows int) {
-	size := 2 << bits.Len(uint(rows))
-	f.columns, f.table, f.firsts = columns, slices.Grow(f.table[:0], size)[:size], f.firsts[:0]
+// number gives equal rows the same number, in order of appearance.
+func (f *rowFinder) number(columns []rowValues, rows []int32) (ids []int32, distinct int32) {
+	for k, column := range columns {
+		f.values[k] = column.gather(f.values[k], rows)
+	}
+	size := 2 << bits.Len(uint(len(rows)))
+	f.table, ids = slices.Grow(f.table[:0], size)[:size], make([]int32, len(rows))
 	clear(f.table)
+	for i := range ids {
+		if first := f.find(i); first < i {
+			ids[i] = ids[first]
+		} else {
+			ids[i], distinct = distinct, distinct+1
+		}
+	}
+	return ids, distinct
 }
 
-func (f *rowFinder) find(row int32) (id int32, isNew bool) {
+// find returns the first of the rows so far that equals one.
+func (f *rowFinder) find(row int) int {
 	var hash uint64
-	for _, column := range f.columns {
+	for _, column := range f.values {
 		high, low := bits.Mul64(hash^math.Float64bits(column[row]), 0x9e3779b97f4a7c15)
 		hash = high ^ low
 	}
 	mask := uint64(len(f.table) - 1)
 	for i := (hash ^ hash>>32) & mask; ; i = (i + 1) & mask {
-		if f.table[i] == 0 {
-			f.firsts = append(f.firsts, row)
-			f.table[i] = int32(len(f.firsts))
-			return f.table[i] - 1, true
+		other := int(f.table[i]) - 1
+		if other < 0 {
+			f.table[i] = int32(row + 1)
+			return row
 		}
-		other := f.firsts[f.table[i]-1]
-		if !slices.ContainsFunc(f.columns, func(column []float64) bool { return math.Float64bits(column[row]) != math.Float64bits(column[other]) }) {
-			return f.table[i] - 1, false
-		}
-	}
-}
-
-// standIns are the rows that cells without any take from their donors or, on a
-// grid, from the cells nearest to them.
-type standIns struct {
-	cells     []int32
-	decisions []int32
-	view      *panel.View // those decisions, with the state of the cells
-}
-
-func (p *Problem) pickStandIns() standIns {
-	var in standIns
-	if !slices.Contains(p.Rows, 0) {
-		return in
-	}
-	borrowed, pooled := 8, ampleRows
-	if p.readsOnlyExactState() {
-		borrowed, pooled = 1, 1
-	}
-	homes := p.homes()
-	byCell := panel.Bucket(panel.Gather(homes, p.Cell), len(p.Codes))
-	for s, n := range p.Rows {
-		if n > 0 {
-			continue
-		}
-		rows, most := byCell[s], pooled
-		if len(rows) == 0 {
-			rows, most = byCell[homes[p.donors[s]]], borrowed
-		}
-		taken := min(most, len(rows))
-		for i := range taken {
-			in.cells, in.decisions = append(in.cells, int32(s)), append(in.decisions, rows[(2*i+1)*len(rows)/(2*taken)])
+		if !slices.ContainsFunc(f.values, func(column []float64) bool { return math.Float64bits(column[row]) != math.Float64bits(column[other]) }) {
+			return other
 		}
 	}
-	return in
-}
-
-// readsOnlyExactState reports whether all the rows of a cell have one utility.
-func (p *Problem) readsOnlyExactState() bool {
-	for _, input := range p.Inputs() {
-		for _, name := range mustParse(input).Names() {
-			if !slices.ContainsFunc(p.Sample.Axes, func(a panel.Axis) bool { return a.Name == name && a.Kind != panel.Bins }) {
-				return false
-			}
-		}
-	}
-	return true
 }

@@ -2,6 +2,7 @@ package ddc
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/ddcflow/ddcflow/internal/fault"
 	"github.com/ddcflow/ddcflow/internal/panel"
@@ -11,11 +12,12 @@ var errNoTransitions = fault.At("estimate.discount", "no agent decides in two co
 	"discount; check panel.time and panel.period, or set the discount to 0")
 
 // law says where an agent in any cell goes next. It is the product of its
-// factors, which move different axes. It is not safe for concurrent use.
+// factors, which move different axes.
 type law struct {
 	sample *panel.Sample
 	space  *Space
-	codes  []Code // each decision's cell
+	kinds  []kind
+	kindOf []int32 // by decision
 
 	factors         []*factor
 	free            []*factor // those of the segment and the variables without steps
@@ -23,27 +25,19 @@ type law struct {
 	lowest, highest []int32 // where a borrowed step stops, by axis
 	warnings        []string
 
-	outcomes [][]outcome // of the current cell and action, by factor
-	picks    []int
+	counted sync.Once
+	counts  counts
 }
 
-// outcome is one move of one part of a factor.
-type outcome struct {
-	part   int
-	index  int // in the part's moves
-	chance float64
-	shift  Code
-	exits  bool
-}
-
-func newLaw(sample *panel.Sample, space *Space, codes []Code) (*law, error) {
-	l := &law{sample: sample, space: space, codes: codes}
+func newLaw(sample *panel.Sample, space *Space, kinds []kind, kindOf []int32) (*law, error) {
+	l := &law{sample: sample, space: space, kinds: kinds, kindOf: kindOf}
 	for k, size := range space.sizes {
 		low, high := int32(0), size-1
 		if k < len(sample.Axes) && sample.Axes[k].Kind == panel.Bins { // an outer bin may be empty for good
 			low, high = high, low
-			for _, state := range sample.State {
-				low, high = min(low, sample.States[state][k]), max(high, sample.States[state][k])
+			for _, kind := range kinds {
+				level := space.Level(kind.from, k)
+				low, high = min(low, level), max(high, level)
 			}
 		}
 		l.lowest, l.highest = append(l.lowest, low), append(l.highest, high)
@@ -59,7 +53,6 @@ func newLaw(sample *panel.Sample, space *Space, codes []Code) (*law, error) {
 		return nil, errNoTransitions
 	}
 	l.addExits()
-	l.outcomes, l.picks = make([][]outcome, len(l.factors)), make([]int, len(l.factors))
 	return l, nil
 }
 
@@ -71,40 +64,6 @@ func (l *law) origin(c Code, action int) Code {
 		}
 	}
 	return c
-}
-
-// each visits the cells that can follow an action, some of them more than once.
-// During a visit, l.picks holds the outcome of each factor.
-func (l *law) each(c Code, action int, visit func(to Code, chance float64)) {
-	from := l.origin(c, action)
-	for f, factor := range l.factors {
-		l.outcomes[f] = l.outcomes[f][:0]
-		for k, part := range factor.mix(from, action) {
-			if part.weight == 0 {
-				continue
-			}
-			for i, move := range part.moves {
-				o := outcome{part: k, index: i, chance: part.weight * part.chances[i], exits: move == exit}
-				if !o.exits {
-					o.shift = l.shift(from, move)
-				}
-				l.outcomes[f] = append(l.outcomes[f], o)
-			}
-		}
-	}
-	l.combine(0, from, 1, visit)
-}
-
-func (l *law) combine(f int, to Code, chance float64, visit func(Code, float64)) {
-	if f == len(l.factors) {
-		visit(to, chance)
-		return
-	}
-	for i, o := range l.outcomes[f] {
-		if l.picks[f] = i; !o.exits {
-			l.combine(f+1, to+o.shift, chance*o.chance, visit)
-		}
-	}
 }
 
 // Borrowing says how much of the law of motion is not a cell's own frequencies.

@@ -46,13 +46,13 @@ func (l *law) addFreeMoves() {
 	if len(free) == 0 {
 		return
 	}
-	links, rowLink := l.links()
+	links, linkOf := l.links()
 	lands := l.chooseDescriptions(links, free)
 	for _, axes := range l.independentSets(links, free, lands) {
-		f, moves := newFactor(l.sample), l.describe(links, axes, lands)
-		for row, i := range rowLink {
+		f, moves := l.newFactor(), l.describe(links, axes, lands)
+		for k, i := range linkOf {
 			if i >= 0 {
-				f.observe(row, tallyKey{links[i].from, links[i].action, moves[i]})
+				f.observe(k, l.kinds[k].n, tallyKey{links[i].from, links[i].action, moves[i]})
 			}
 		}
 		capped := make([][]bool, len(lands))
@@ -82,8 +82,8 @@ func (l *law) describe(links []link, axes []int, lands [][]bool) []int32 {
 // independentSets takes out each axis whose moves show no sign of depending on
 // the others'. Its law can then be pooled over cells in which theirs differ.
 func (l *law) independentSets(links []link, free []int, lands [][]bool) (sets [][]int) {
-	byCell := func(k link) block { return block{k.from, k.action} }
-	bySegment := func(k link) block { return block{Code(l.space.Segment(k.from)), k.action} } // for cells too thin to tell
+	byCell := func(k link) int64 { return int64(k.origin) }
+	bySegment := func(k link) int64 { return pair(l.space.Segment(k.from), k.action) } // for cells too thin to tell
 	rest := free
 	for _, k := range free {
 		others := slices.DeleteFunc(slices.Clone(rest), func(j int) bool { return j == k })
@@ -99,30 +99,24 @@ func (l *law) independentSets(links []link, free []int, lands [][]bool) (sets []
 }
 
 // association returns the evidence that two moves go together within strata.
-func (l *law) association(links []link, first, second []int32, stratum func(link) block) float64 {
-	const all = -2
-	type key struct {
-		block
-		first, second int32
-	}
-	counts, kinds := map[key]float64{}, map[block][2]int{}
+func (l *law) association(links []link, first, second []int32, stratum func(link) int64) float64 {
+	var strata, rows, columns, joint counter
+	var kinds [][2]int // by stratum: how many first moves it has, and how many second ones
+	places := make([][4]int32, len(links))
 	for i, link := range links {
-		b := stratum(link)
-		n := kinds[b]
-		for side, margin := range [2]key{{b, first[i], all}, {b, all, second[i]}} {
-			if counts[margin] += link.n; counts[margin] == link.n {
-				n[side]++
-			}
+		s, isNew := strata.count(stratum(link), link.n)
+		if isNew {
+			kinds = append(kinds, [2]int{})
 		}
-		counts[key{b, first[i], second[i]}] += link.n
-		counts[key{b, all, all}] += link.n
-		kinds[b] = n
+		row, isNewRow := rows.count(pair(s, first[i]), link.n)
+		column, isNewColumn := columns.count(pair(s, second[i]), link.n)
+		both, _ := joint.count(pair(row, second[i]), link.n)
+		kinds[s], places[i] = [2]int{kinds[s][0] + count(isNewRow), kinds[s][1] + count(isNewColumn)}, [4]int32{s, row, column, both}
 	}
 	gain, freedom := 0.0, 0
-	for i, link := range links {
-		b := stratum(link)
-		expected := counts[key{b, first[i], all}] * counts[key{b, all, second[i]}] / counts[key{b, all, all}]
-		gain += link.n * math.Log(counts[key{b, first[i], second[i]}]/expected)
+	for i, at := range places {
+		expected := rows.sums[at[1]] * columns.sums[at[2]] / strata.sums[at[0]]
+		gain += links[i].n * math.Log(joint.sums[at[3]]/expected)
 	}
 	for _, n := range kinds {
 		freedom += (n[0] - 1) * (n[1] - 1)
@@ -135,28 +129,30 @@ func (l *law) association(links []link, first, second []int32, stratum func(link
 type link struct {
 	from, to Code
 	action   int32
+	origin   int32 // numbers from and action
 	n        float64
 }
 
-// links returns the distinct transitions, and each decision's, or -1.
-func (l *law) links() (links []link, rowLink []int32) {
-	ids := map[link]int32{}
-	rowLink = slices.Repeat([]int32{-1}, l.sample.Len())
-	for row, next := range l.sample.Next {
-		if next == panel.NoRow {
+// links returns the distinct transitions, and each kind's, or -1.
+func (l *law) links() (links []link, linkOf []int32) {
+	var cells, origins, ids numbering
+	linkOf = slices.Repeat([]int32{-1}, len(l.kinds))
+	for i, k := range l.kinds {
+		if k.to == noCell {
 			continue
 		}
-		a := int(l.sample.Action[row])
-		key := link{from: l.origin(l.codes[row], a), to: l.codes[next], action: int32(a)}
-		id, ok := ids[key]
-		if !ok {
-			id = int32(len(links))
-			ids[key], links = id, append(links, key)
+		key := link{from: l.origin(k.from, int(k.action)), to: k.to, action: int32(k.action)}
+		from, _ := cells.add(key.from)
+		to, _ := cells.add(key.to)
+		key.origin, _ = origins.add(pair(from, key.action))
+		id, isNew := ids.add(pair(key.origin, to))
+		if isNew {
+			links = append(links, key)
 		}
-		links[id].n++
-		rowLink[row] = id
+		links[id].n += float64(k.n)
+		linkOf[i] = id
 	}
-	return links, rowLink
+	return links, linkOf
 }
 
 // chooseDescriptions decides, for each action and axis, whether moves are more
@@ -181,19 +177,19 @@ func (l *law) chooseDescriptions(links []link, free []int) (lands [][]bool) {
 
 // addExits estimates the chance of vanishing, if anyone did.
 func (l *law) addExits() {
-	if !slices.Contains(l.sample.Fate, panel.Exited) {
+	if !slices.ContainsFunc(l.kinds, func(k kind) bool { return k.fate == panel.Exited }) {
 		return
 	}
-	f, stay := newFactor(l.sample), l.moves.Add(make([]int32, len(l.space.sizes)))
-	for row, fate := range l.sample.Fate {
-		if fate == panel.Censored {
+	f, stay := l.newFactor(), l.moves.Add(make([]int32, len(l.space.sizes)))
+	for i, k := range l.kinds {
+		if k.fate == panel.Censored {
 			continue
 		}
-		a, move := int(l.sample.Action[row]), stay
-		if fate == panel.Exited {
+		a, move := int(k.action), stay
+		if k.fate == panel.Exited {
 			move = exit
 		}
-		f.observe(row, tallyKey{l.origin(l.codes[row], a), int32(a), move})
+		f.observe(i, k.n, tallyKey{l.origin(k.from, a), int32(a), move})
 	}
 	f.borrow(l.space, ampleExits, nil, nil)
 	l.factors = append(l.factors, f)

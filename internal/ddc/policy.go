@@ -1,7 +1,6 @@
 package ddc
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -12,16 +11,20 @@ import (
 
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/pqr"
 	"github.com/ddcflow/ddcflow/internal/segment"
 )
+
+// InfluenceRows bounds the memory of Fitted.Influence.
+const InfluenceRows = 1 << 15
 
 // Fitted is a solved model together with what later stages need of its fit.
 type Fitted struct {
 	*Point
 	Assignment segment.Assignment
-	// Influence has, for each cluster of decisions, its first-order effect on θ.
-	// It is nil if θ is not identified.
+	// Influence has, for each cluster of decisions, its first-order effect on θ. Past
+	// InfluenceRows, clusters share the rows in turn. It is nil if θ is not identified.
 	Influence *mat.Dense
 	// HeldOut has the log-likelihood of each row of the table under a fit without
 	// its agent, or NaN. It is nil until the fit has been diagnosed.
@@ -114,13 +117,6 @@ func (f *Fitted) Policy(revenue []string, worth []float64) *Policy {
 		Actions: t.Actions, Terminal: t.Terminal, Discount: f.Discount, State: f.Sample.Axes,
 		Utility: f.Utility, Segments: f.Segments, Learned: f.Learned,
 	}
-}
-
-// CellsInOrder returns the cells sorted by code.
-func (p *Problem) CellsInOrder() []int32 {
-	cells := panel.Where(len(p.Codes), func(int) bool { return true })
-	slices.SortFunc(cells, func(a, b int32) int { return cmp.Compare(p.Codes[a], p.Codes[b]) })
-	return cells
 }
 
 // Prepare checks a policy that was read from a file, and readies it for use.
@@ -278,6 +274,31 @@ func (m *Policy) Predict(t *panel.Table, rows []int32, partition *segment.Partit
 		out.Value[i] = m.Choose(out.Chance[i*actions:][:actions], state, out.Segment[i], values, values[len(m.Utility.Terms):])
 	}
 	return out, nil
+}
+
+// LogLiks is Predict and then [Prediction.LogLiks], for some decisions of a sample
+// that has the policy's state and inputs. It reads no column of the table again.
+// segments is by pick, or nil for one. The policy is not learned.
+func (m *Policy) LogLiks(s *panel.Sample, picks, segments []int32) []float64 {
+	logLiks, inputs := slices.Repeat([]float64{math.NaN()}, s.Table.Len()), make([][]float64, len(m.Utility.Terms))
+	for t, term := range m.Utility.Terms {
+		inputs[t] = s.Inputs[term.Input]
+	}
+	parallel.Ranges(len(picks), 1<<14, func(from, to int) {
+		chance, terms, seg := make([]float64, len(m.Actions)), make([]float64, len(inputs)), int32(0)
+		for i := from; i < to; i++ {
+			row := picks[i]
+			for t, input := range inputs {
+				terms[t] = input[row]
+			}
+			if segments != nil {
+				seg = segments[i]
+			}
+			m.Choose(chance, s.States[s.State[row]], seg, terms, nil)
+			logLiks[s.Rows[row]] = math.Log(max(chance[s.Action[row]], math.SmallestNonzeroFloat64))
+		}
+	})
+	return logLiks
 }
 
 // Pick returns the predictions at some places.

@@ -1,10 +1,6 @@
 package ddc
 
-import (
-	"slices"
-
-	"github.com/ddcflow/ddcflow/internal/panel"
-)
+import "slices"
 
 // tally counts the decisions in one cell that took one action and one move.
 type tally struct {
@@ -25,6 +21,7 @@ type pool struct {
 	moves         []int32 // sorted
 	chances       []float64
 	tested, alike bool // whether its cells share one law
+	slot          int  // of its first move; see counts
 }
 
 // part is a pool and its weight in a mixture.
@@ -36,27 +33,29 @@ type part struct {
 // factor is one independent piece of the law of motion: whether the agent
 // vanishes, the step of one variable, or the move of all the others.
 type factor struct {
-	tallies  []tally
-	ids      map[tallyKey]int32
-	repeats  float64 // as in the sample
-	rowTally []int32 // each decision's tally, or -1
+	tallies             []tally
+	cells, origins, ids numbering // of cells, of those with an action, and of tallies
+	repeats             float64   // as in the sample
+	tallyOf             []int32   // each kind's tally, or -1
 	// mix returns at most two parts. The first is the cell's own law, or one that
 	// it was shown to share; the second makes up for a lack of data.
 	mix func(from Code, action int) [2]part
 }
 
-func newFactor(s *panel.Sample) *factor {
-	return &factor{ids: map[tallyKey]int32{}, repeats: s.Repeats, rowTally: slices.Repeat([]int32{-1}, s.Len())}
+func (l *law) newFactor() *factor {
+	return &factor{repeats: l.sample.Repeats, tallyOf: slices.Repeat([]int32{-1}, len(l.kinds))}
 }
 
-func (f *factor) observe(row int, key tallyKey) {
-	id, ok := f.ids[key]
-	if !ok {
-		id = int32(len(f.tallies))
-		f.ids[key], f.tallies = id, append(f.tallies, tally{tallyKey: key})
+// observe counts the n decisions of a kind.
+func (f *factor) observe(kind int, n int32, key tallyKey) {
+	cell, _ := f.cells.add(key.from)
+	origin, _ := f.origins.add(pair(cell, key.action))
+	id, isNew := f.ids.add(pair(origin, key.move))
+	if isNew {
+		f.tallies = append(f.tallies, tally{tallyKey: key})
 	}
-	f.tallies[id].n++
-	f.rowTally[row] = id
+	f.tallies[id].n += float64(n)
+	f.tallyOf[kind] = id
 }
 
 func (f *factor) join(p *pool, id int) {

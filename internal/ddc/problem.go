@@ -1,6 +1,7 @@
 package ddc
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -22,7 +23,7 @@ type Spec struct {
 }
 
 // Problem is a sample arranged for estimation. It is never changed once built,
-// though Influence and Borrowing may not run concurrently.
+// and is safe for concurrent use.
 type Problem struct {
 	Spec
 	Sample   *panel.Sample
@@ -46,7 +47,7 @@ type Problem struct {
 	*Groups
 	law      *law
 	grid     grid
-	index    map[Code]int32 // a code's solved cell, or its only one
+	index    *numbering     // a code's solved cell, or its only one
 	twins    map[Code]int32 // the cell with the rows, where the solved one pools others too
 	donors   []int32        // by cell: itself if it has rows, or else a neighbour that has
 	pattern  pattern
@@ -66,32 +67,33 @@ func newProblem(spec Spec, sample *panel.Sample, segment []int32, segments int, 
 	if p.Space, err = NewSpace(sample.Axes, segments); err != nil {
 		return nil, err
 	}
-	codes := make([]Code, sample.Len())
-	for row, state := range sample.State {
-		if codes[row] = p.Space.Code(sample.States[state], 0); segment != nil {
-			codes[row] += Code(segment[row])
-		}
+	if err := p.observeCells(segment); err != nil {
+		return nil, err
 	}
-	p.law, err = newLaw(sample, &p.Space, codes)
+	observed := slices.Clone(p.Codes)
+	kinds, kindOf := sortIntoKinds(sample, observed, p.Cell)
+	p.law, err = newLaw(sample, &p.Space, kinds, kindOf)
 	switch {
 	case err == nil:
 		p.Warnings = p.law.warnings
 	case !errors.Is(err, errNoTransitions) || spec.Discount > 0 && slices.Contains(sample.Table.Terminal, false):
 		return nil, err
 	}
-	if err := p.findCells(codes); err != nil {
+	if err := p.findCells(kinds); err != nil {
 		return nil, err
 	}
 	p.Rows, p.Chosen = make([]float64, len(p.Codes)), make([]float64, len(p.Codes)*p.Actions)
-	p.Cell = make([]int32, len(codes))
-	for row, code := range codes {
-		s, ok := p.twins[code]
-		if !ok {
-			s = p.index[code]
-		}
-		p.Cell[row] = s
-		p.Rows[s]++
-		p.Chosen[int(s)*p.Actions+int(sample.Action[row])]++
+	for _, k := range kinds {
+		s := int(p.cellOf(k.from))
+		p.Rows[s] += float64(k.n)
+		p.Chosen[s*p.Actions+int(k.action)] += float64(k.n)
+	}
+	sorted := make([]int32, len(observed))
+	for s, code := range observed {
+		sorted[s] = p.cellOf(code)
+	}
+	for row, s := range p.Cell {
+		p.Cell[row] = sorted[s]
 	}
 	p.pattern = newPattern(p.Law, p.Solved, p.Actions)
 	return p, p.addGroups()
@@ -100,41 +102,56 @@ func newProblem(spec Spec, sample *panel.Sample, segment []int32, segments int, 
 // Segment returns the segment of a cell.
 func (p *Problem) Segment(cell int) int32 { return p.Space.Segment(p.Codes[cell]) }
 
-// successors visits the solved cells that can follow an action.
-func (p *Problem) successors(c Code, action int, visit func(to Code, chance float64)) {
-	switch {
-	case p.law == nil || p.Sample.Table.Terminal[action]:
-	case p.Coarsened():
-		p.law.each(c, action, func(to Code, chance float64) { p.grid.spread(&p.Space, to, chance, visit) })
-	default:
-		p.law.each(c, action, visit)
+// cellOf returns the cell that has the decisions of a code.
+func (p *Problem) cellOf(code Code) int32 {
+	if s, ok := p.twins[code]; ok {
+		return s
 	}
+	return p.index.of(code)
+}
+
+// observeCells numbers the cells that have decisions, in order of appearance.
+func (p *Problem) observeCells(segment []int32) error {
+	states := make([]Code, len(p.Sample.States))
+	for state, levels := range p.Sample.States {
+		states[state] = p.Space.Code(levels, 0)
+	}
+	p.index, p.Cell = &numbering{}, make([]int32, p.Sample.Len())
+	for row, state := range p.Sample.State {
+		code := states[state]
+		if segment != nil {
+			code += Code(segment[row])
+		}
+		p.Cell[row] = p.addCell(code, int32(len(p.Codes)))
+	}
+	if len(p.Codes) > maxCells {
+		return p.tooLarge()
+	}
+	return nil
+}
+
+func (p *Problem) addCell(code Code, donor int32) int32 {
+	id, isNew := p.index.add(code)
+	if isNew {
+		p.Codes, p.donors = append(p.Codes, code), append(p.donors, donor)
+	}
+	return id
 }
 
 // findCells follows the law of motion from the observed cells until it reaches
 // no new one, and stores it as a matrix.
-func (p *Problem) findCells(observed []Code) error {
-	p.index = map[Code]int32{}
-	add := func(code Code, donor int32) int32 {
-		id, ok := p.index[code]
-		if !ok {
-			id = int32(len(p.Codes))
-			p.index[code], p.Codes, p.donors = id, append(p.Codes, code), append(p.donors, donor)
-		}
-		return id
-	}
+func (p *Problem) findCells(kinds []kind) error {
 	sameState := map[Code]int32{} // a cell with rows in any segment
-	for _, code := range observed {
-		if id := add(code, int32(len(p.Codes))); int(id) == len(p.Codes)-1 {
-			sameState[code-Code(p.Space.Segment(code))] = id
-		}
+	for s, code := range p.Codes {
+		sameState[code-Code(p.Segment(s))] = int32(s)
 	}
 	withRows := len(p.Codes)
-	p.addCorners(add)
+	p.addCorners()
 	var found sparse.Builder
+	w := walker{Problem: p}
 	for s := 0; s < len(p.Codes); s++ {
 		for a := range p.Actions {
-			p.successors(p.Codes[s], a, func(to Code, chance float64) { found.Add(add(to, p.donors[s]), chance) })
+			w.successors(p.Codes[s], a, func(to Code, chance float64) { found.Add(p.addCell(to, p.donors[s]), chance) })
 			found.EndRow()
 		}
 		if len(p.Codes) > maxCells || found.Entries() > maxEntries {
@@ -146,7 +163,7 @@ func (p *Problem) findCells(observed []Code) error {
 			p.donors[s] = id
 		}
 	}
-	p.sortCells(found.Matrix(), p.thinGridCells(observed))
+	p.sortCells(found.Matrix(), p.thinGridCells(kinds))
 	return nil
 }
 
@@ -164,7 +181,7 @@ func (p *Problem) tooLarge() error {
 // that are thin come again among the rest, as twins.
 func (p *Problem) sortCells(found *sparse.Matrix, thin map[Code]bool) {
 	var order, rest []int32
-	for _, s := range p.CellsInOrder() {
+	for _, s := range p.byCode() {
 		onGrid := p.grid.holds(&p.Space, p.Codes[s])
 		if onGrid {
 			order = append(order, s)
@@ -179,11 +196,13 @@ func (p *Problem) sortCells(found *sparse.Matrix, thin map[Code]bool) {
 		if code := p.Codes[old]; s >= p.Solved && thin[code] {
 			p.twins[code] = int32(s)
 		} else {
-			rank[old], p.index[code] = int32(s), int32(s)
+			rank[old] = int32(s)
+			p.index.renumber(code, int32(s))
 		}
 	}
 	p.Codes, p.donors = panel.Gather(p.Codes, order), panel.Gather(rank, panel.Gather(p.donors, order))
 	var law sparse.Builder
+	law.Grow(len(found.Col))
 	for _, old := range order {
 		for a := range p.Actions {
 			cols, chances := found.Row(int(old)*p.Actions + a)
@@ -194,4 +213,20 @@ func (p *Problem) sortCells(found *sparse.Matrix, thin map[Code]bool) {
 		}
 	}
 	p.Law = law.Matrix()
+}
+
+// byCode returns all the cells, twins too, sorted by code.
+func (p *Problem) byCode() []int32 {
+	cells := panel.Where(len(p.Codes), func(int) bool { return true })
+	slices.SortFunc(cells, func(a, b int32) int { return cmp.Compare(p.Codes[a], p.Codes[b]) })
+	return cells
+}
+
+// CellsInOrder returns one cell for each code, sorted by it. Of twins, which have
+// the same future, that is the one with the decisions.
+func (p *Problem) CellsInOrder() []int32 {
+	return slices.DeleteFunc(p.byCode(), func(s int32) bool {
+		twin, ok := p.twins[p.Codes[s]]
+		return ok && twin != s
+	})
 }

@@ -17,14 +17,14 @@ type increments struct {
 	pool   pool
 }
 
-func (c *increments) add(by int32, capped bool) {
+func (c *increments) add(by, n int32, capped bool) {
 	if short := int(by) + 1 - len(c.exact); short > 0 {
 		c.exact, c.capped = append(c.exact, make([]float64, short)...), append(c.capped, make([]float64, short)...)
 	}
 	if capped {
-		c.capped[by]++
+		c.capped[by] += float64(n)
 	} else {
-		c.exact[by]++
+		c.exact[by] += float64(n)
 	}
 }
 
@@ -65,12 +65,12 @@ func (l *law) setSteps(p *pool, axis int, weights []float64) {
 	}
 }
 
-// eachStep visits the observed steps of a variable.
-func (l *law) eachStep(axis int, visit func(row int, by int32, capped bool)) {
-	for row, next := range l.sample.Next {
-		if next != panel.NoRow {
-			from, to := l.origin(l.codes[row], int(l.sample.Action[row])), l.space.Level(l.codes[next], axis)
-			visit(row, to-l.space.Level(from, axis), to == l.space.sizes[axis]-1)
+// eachStep visits the kinds that have a next cell, with the step of a variable.
+func (l *law) eachStep(axis int, visit func(kind int, by int32, capped bool)) {
+	for i, k := range l.kinds {
+		if k.to != noCell {
+			from, to := l.origin(k.from, int(k.action)), l.space.Level(k.to, axis)
+			visit(i, to-l.space.Level(from, axis), to == l.space.sizes[axis]-1)
 		}
 	}
 }
@@ -79,17 +79,20 @@ func (l *law) eachStep(axis int, visit func(row int, by int32, capped bool)) {
 // describe a variable that often falls.
 func (l *law) checkSteps(k int) error {
 	axis := &l.sample.Axes[k]
-	total, odd, example := 0, 0, 0
-	l.eachStep(k, func(row int, by int32, capped bool) {
+	total, odd, isOdd := 0, 0, make([]bool, len(l.kinds))
+	l.eachStep(k, func(i int, by int32, capped bool) {
 		allowed := by >= 0 && (axis.EstimateSteps || int(by) < len(axis.Steps) && (capped || axis.Steps[by] > 0))
-		if total++; !allowed {
-			odd, example = odd+1, row
+		if total += int(l.kinds[i].n); !allowed {
+			odd, isOdd[i] = odd+int(l.kinds[i].n), true
 		}
 	})
 	if odd*100 <= total {
 		return nil
 	}
-	t := l.sample.Table
+	t, example := l.sample.Table, len(l.kindOf)-1
+	for !isOdd[l.kindOf[example]] {
+		example--
+	}
 	what := fmt.Sprintf("%d of %d observed moves of %s are not among its steps, such as after %s (%s)",
 		odd, total, axis.Name, t.Actions[l.sample.Action[example]], t.Place(int(l.sample.Rows[example])))
 	if axis.EstimateSteps {
@@ -105,7 +108,7 @@ func (l *law) addSteps(k int, segments int) error {
 	if err := l.checkSteps(k); err != nil {
 		return err
 	}
-	axis, f := &l.sample.Axes[k], newFactor(l.sample)
+	axis, f := &l.sample.Axes[k], l.newFactor()
 	l.factors = append(l.factors, f)
 	var all increments
 	if !axis.EstimateSteps {
@@ -115,18 +118,18 @@ func (l *law) addSteps(k int, segments int) error {
 	}
 	own := make([]increments, segments)
 	var moves []int32 // by size of step
-	l.eachStep(k, func(row int, by int32, capped bool) {
+	l.eachStep(k, func(i int, by int32, capped bool) {
 		if by < 0 {
 			return
 		}
-		segment := l.space.Segment(l.codes[row])
-		own[segment].add(by, capped)
-		all.add(by, capped)
+		segment, n := l.space.Segment(l.kinds[i].from), l.kinds[i].n
+		own[segment].add(by, n, capped)
+		all.add(by, n, capped)
 		for len(moves) <= int(by) {
 			moves = append(moves, l.stepMove(k, int32(len(moves))))
 		}
 		if !capped {
-			f.observe(row, tallyKey{from: Code(segment), move: moves[by]})
+			f.observe(i, n, tallyKey{from: Code(segment), move: moves[by]})
 		}
 	})
 	if len(all.exact) == 0 {

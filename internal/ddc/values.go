@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/panel"
 )
@@ -24,94 +26,90 @@ func (p *Problem) addGroups() (err error) {
 		return err
 	}
 	inputs := p.Inputs()
-	columns := make([][]float64, len(inputs))
+	columns, varies := make([]rowValues, len(inputs)), make([]bool, len(inputs))
+	var varying []rowValues
 	for i, source := range inputs {
 		if columns[i], err = p.column(source); err != nil {
 			return err
 		}
-	}
-	p.Groups = p.group(columns)
-	p.Values = make([]float64, len(p.first)*len(p.Terms))
-	for t, term := range p.Terms {
-		column := columns[slices.Index(inputs, term.Input)]
-		for g, row := range p.first {
-			p.Values[g*len(p.Terms)+t] = column[row]
+		if varies[i] = p.varies(columns[i]); varies[i] {
+			varying = append(varying, columns[i])
 		}
 	}
+	p.Groups = p.group(varying)
+	values, firstOfCell := make([]Column, len(inputs)), panel.Gather(p.first, p.Start[:len(p.Codes)])
+	for i, column := range columns {
+		if varies[i] {
+			values[i] = Column{Values: column.gather(nil, p.first)}
+		} else {
+			values[i] = Column{column.gather(nil, firstOfCell), true}
+		}
+	}
+	p.setValues(values)
 	return nil
 }
 
-// column returns an input of utility over the decisions and then the stand-ins.
-func (p *Problem) column(source string) ([]float64, error) {
+// setValues takes a column for each of the inputs.
+func (p *Problem) setValues(columns []Column) {
+	inputs := p.Inputs()
+	p.Values = make([]Column, len(p.Terms))
+	for t, term := range p.Terms {
+		p.Values[t] = columns[slices.Index(inputs, term.Input)]
+	}
+}
+
+// column returns an input of utility.
+func (p *Problem) column(source string) (rowValues, error) {
 	values, ok := p.Sample.Inputs[source]
 	if !ok {
-		return nil, fmt.Errorf("the sample was made without the input %s", source)
+		return rowValues{}, fmt.Errorf("the sample was made without the input %s", source)
 	}
 	if len(p.standIns.cells) == 0 {
-		return values, nil
+		return rowValues{decisions: values}, nil
 	}
 	c, err := mustParse(source).EvalAs(p.standIns.view, expr.Number)
-	if err != nil {
-		return nil, err
-	}
-	values = slices.Concat(values, c.Values)
-	for i, v := range c.Values {
-		if math.IsNaN(v) { // such as the log of a level that no row has
-			values[len(p.Cell)+i] = values[p.standIns.decisions[i]]
+	v := rowValues{values, slices.Clone(c.Values)}
+	for i, value := range v.standIns {
+		if math.IsNaN(value) { // such as the log of a level that no row has
+			v.standIns[i] = values[p.standIns.decisions[i]]
 		}
 	}
-	return values, nil
+	return v, err
 }
 
-// movedView returns the stand-ins with the state of the cells they stand in for.
-func (p *Problem) movedView(in standIns) (*panel.View, error) {
-	view := &panel.View{Table: p.Sample.Table, Rows: panel.Gather(p.Sample.Rows, in.decisions)}
-	if len(in.cells) == 0 {
-		return view, nil
-	}
-	replace := map[string]expr.Column{}
-	for k := range p.Sample.Axes {
-		axis := &p.Sample.Axes[k]
-		c := expr.Column{Kind: expr.Number, Values: make([]float64, len(in.cells))}
-		value := func(_ int, level int32) float64 { return float64(axis.Min + int(level)) }
-		switch axis.Kind {
-		case panel.Categories:
-			c.Kind, c.Labels = expr.Text, axis.Labels
-		case panel.Bins:
-			observed, err := axis.Read(p.Sample.View())
-			if err != nil {
-				return nil, err
-			}
-			levels := axis.Levels(observed)
-			middles := binMiddles(axis, observed.Values, levels)
-			value = func(i int, level int32) float64 {
-				if row := in.decisions[i]; levels[row] == level {
-					return observed.Values[row]
+// Magnitudes returns, for each parameter, the root of the summed squares of
+// what multiplies it. That is the scale on which its information is large or small.
+func (p *Problem) Magnitudes() []float64 {
+	sums := make([]float64, p.Size)
+	for s, rows := range p.Rows {
+		places, from, to := p.Places[p.Segment(s)], p.Start[s], p.Start[s+1]
+		for t, c := range p.Values {
+			k := p.Terms[t].Parameter
+			switch {
+			case k == Known || rows == 0:
+			case c.ByCell:
+				sums[places[k]] += rows * c.Values[s] * c.Values[s]
+			default:
+				squares, weights := 0.0, p.Weight[from:to]
+				for g, v := range c.Values[from:to] {
+					squares += weights[g] * v * v
 				}
-				return middles[level]
+				sums[places[k]] += rows * squares
 			}
 		}
-		for i, s := range in.cells {
-			c.Values[i] = value(i, p.Space.Level(p.Codes[s], k))
-		}
-		replace[axis.Name] = c
 	}
-	view.Replace = replace
-	return view, nil
+	for k, sum := range sums {
+		sums[k] = math.Sqrt(sum)
+	}
+	return sums
 }
 
-// binMiddles returns the median of each bin, or the midpoint of an empty one.
-// An outer bin that is empty cannot be reached.
-func binMiddles(axis *panel.Axis, values []float64, levels []int32) []float64 {
-	byLevel := panel.Bucket(levels, axis.Size())
-	middles := make([]float64, axis.Size())
-	for level := range middles {
-		low, high := axis.Bounds(int32(level))
-		middles[level] = (low + high) / 2
-		if inBin := panel.Gather(values, byLevel[level]); len(inBin) > 0 {
-			slices.Sort(inBin)
-			middles[level] = inBin[len(inBin)/2]
+// LargestInput returns the largest size of what multiplies a place in θ, in any segment.
+func (p *Problem) LargestInput(place int) (largest float64) {
+	for t, term := range p.Terms {
+		if term.Parameter != Known && p.Places[0][term.Parameter] <= place && place <= p.Places[p.Segments-1][term.Parameter] {
+			largest = max(largest, floats.Norm(p.Values[t].Values, math.Inf(1)))
 		}
 	}
-	return middles
+	return largest
 }

@@ -86,6 +86,11 @@ type Builder struct {
 	listed []bool
 }
 
+// Grow makes room for some more entries.
+func (b *Builder) Grow(entries int) {
+	b.m.Col, b.m.Val = slices.Grow(b.m.Col, entries), slices.Grow(b.m.Val, entries)
+}
+
 // Add adds v to an entry of the current row.
 func (b *Builder) Add(col int32, v float64) {
 	if short := int(col) + 1 - len(b.sums); short > 0 {
