@@ -7,6 +7,8 @@ import (
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
+
+	"github.com/ddcflow/ddcflow/internal/broker"
 )
 
 // batchRows is the most rows in a batch from a file.
@@ -40,22 +42,17 @@ type Position struct {
 	Checksum uint32 `json:"checksum"`
 }
 
-func (m message) checksum() uint32 {
-	sum := crc32.Update(crc32.ChecksumIEEE(m.key), crc32.IEEETable, m.value)
-	return max(1, sum^uint32(m.time.UnixMilli()))
+func checksum(m message) uint32 {
+	sum := crc32.Update(crc32.ChecksumIEEE(m.Key), crc32.IEEETable, m.Value)
+	return max(1, sum^uint32(m.Time.UnixMilli()))
 }
 
 // passed returns the position just after m.
-func (m message) passed() Position {
-	return Position{Offset: m.offset + 1, Witness: m.offset, Checksum: m.checksum()}
+func passed(m message) Position {
+	return Position{Offset: m.Offset + 1, Witness: m.Offset, Checksum: checksum(m)}
 }
 
-// message is a Kafka record.
-type message struct {
-	offset     int64
-	time       time.Time
-	key, value []byte
-}
+type message = broker.Record
 
 // Place is where an event was read: a file and a line, or a topic, a partition
 // and an offset. In Parquet and Arrow, Line counts rows from 1.
@@ -109,7 +106,7 @@ func (b *Batch) Received(row int) time.Time {
 	if b.messages == nil {
 		return time.Time{}
 	}
-	return b.messages[row].time
+	return b.messages[row].Time
 }
 
 // Reject describes a row that a later stage refuses.
@@ -117,13 +114,13 @@ func (b *Batch) Reject(row int, reason string) Rejected {
 	if b.messages == nil {
 		return Rejected{Place: b.Place(row), Reason: reason}
 	}
-	return b.messages[row].reject(b.source, reason)
+	return reject(b.messages[row], b.source, reason)
 }
 
-func (m message) reject(source Place, reason string) Rejected {
+func reject(m message, source Place, reason string) Rejected {
 	return Rejected{
-		Place: source.at(m.offset), Reason: reason,
-		Key: append([]byte(nil), m.key...), Value: append([]byte(nil), m.value...),
+		Place: source.at(m.Offset), Reason: reason,
+		Key: append([]byte(nil), m.Key...), Value: append([]byte(nil), m.Value...),
 	}
 }
 

@@ -12,7 +12,7 @@ func Decode(messages [][]byte, p Partition, offset int64, fields []string, handl
 	}
 	records, now := make([]message, len(messages)), time.Now()
 	for i, value := range messages {
-		records[i] = message{offset: offset + int64(i), time: now, value: value}
+		records[i] = message{Offset: offset + int64(i), Time: now, Value: value}
 	}
 	return r.add(&Batch{End: Position{Offset: offset + int64(len(messages))}}, records)
 }

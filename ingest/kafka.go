@@ -165,6 +165,13 @@ func (k *Kafka) partitions(ctx context.Context) ([]Partition, error) {
 	return partitions, nil
 }
 
+func (k *Kafka) fetch(ctx context.Context, p Partition, offset, until int64) (broker.Fetched, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	got, err := broker.Fetch(ctx, k.client, p.Topic, p.ID, offset, until)
+	return got, brokerError(err)
+}
+
 // offsets asks for kafka.FirstOffset or kafka.LastOffset of each partition.
 func (k *Kafka) offsets(ctx context.Context, partitions []Partition, which int64) (map[Partition]int64, error) {
 	request := &listoffsets.Request{ReplicaID: -1, IsolationLevel: int8(kafka.ReadCommitted)}

@@ -104,8 +104,8 @@ func (d *messageDecoder) prepare(ctx context.Context, messages []message) (err e
 		}
 	}
 	for _, m := range messages {
-		if fetch(m.value); d.uses.key && len(m.value) > 0 {
-			fetch(m.key)
+		if fetch(m.Value); d.uses.key && len(m.Value) > 0 {
+			fetch(m.Key)
 		}
 	}
 	if errors.Is(err, schema.ErrDenied) {
@@ -117,11 +117,11 @@ func (d *messageDecoder) prepare(ctx context.Context, messages []message) (err e
 // add puts a message's events into the batch, or among its rejections. A
 // tombstone has none.
 func (d *messageDecoder) add(b *Batch, m message) {
-	if len(m.value) == 0 {
+	if len(m.Value) == 0 {
 		return
 	}
 	extra, err := d.recordFields(m)
-	data := m.value
+	data := m.Value
 	switch {
 	case err != nil:
 	case len(data) > schema.MaxSize:
@@ -132,8 +132,8 @@ func (d *messageDecoder) add(b *Batch, m message) {
 	case arrowipc.Is(data):
 		var events [][]byte
 		if events, err = arrowEvents(data, func(name string) bool { return d.all || d.fields[name] != nil }); err == nil {
-			for _, m.value = range events { // a rejection keeps its own row, not a copy of all
-				d.record(b, m, d.jsonDecoder.add(m.value, extra))
+			for _, m.Value = range events { // a rejection keeps its own row, not a copy of all
+				d.record(b, m, d.jsonDecoder.add(m.Value, extra))
 			}
 			return
 		}
@@ -147,11 +147,11 @@ func (d *messageDecoder) add(b *Batch, m message) {
 func (d *messageDecoder) record(b *Batch, m message, err error) {
 	switch {
 	case err == nil:
-		b.positions, b.messages = append(b.positions, m.offset), append(b.messages, m)
+		b.positions, b.messages = append(b.positions, m.Offset), append(b.messages, m)
 	case errors.Is(err, errDelete):
-		b.Rejected = append(b.Rejected, m.reject(b.source, deleteReason("source.kafka.deletes")))
+		b.Rejected = append(b.Rejected, reject(m, b.source, deleteReason("source.kafka.deletes")))
 	case !errors.Is(err, errNoEvent):
-		b.Rejected = append(b.Rejected, m.reject(b.source, err.Error()))
+		b.Rejected = append(b.Rejected, reject(m, b.source, err.Error()))
 	}
 }
 
@@ -172,21 +172,21 @@ func (d *messageDecoder) recordFields(m message) (_ *fastjson.Object, err error)
 	d.extra = append(d.extra[:0], '{')
 	out := d.extra
 	if d.uses.key {
-		if out, err = d.appendKey(schema.AppendKey(out, keyField), m.key); err != nil {
+		if out, err = d.appendKey(schema.AppendKey(out, keyField), m.Key); err != nil {
 			return nil, fmt.Errorf("%s: %w", keyField, err)
 		}
 	}
 	switch {
-	case !d.uses.integerKey || len(m.key) == 0:
-	case len(m.key) == 4:
-		out = strconv.AppendInt(schema.AppendKey(out, integerKeyField), int64(int32(binary.BigEndian.Uint32(m.key))), 10)
-	case len(m.key) == 8:
-		out = strconv.AppendInt(schema.AppendKey(out, integerKeyField), int64(binary.BigEndian.Uint64(m.key)), 10)
+	case !d.uses.integerKey || len(m.Key) == 0:
+	case len(m.Key) == 4:
+		out = strconv.AppendInt(schema.AppendKey(out, integerKeyField), int64(int32(binary.BigEndian.Uint32(m.Key))), 10)
+	case len(m.Key) == 8:
+		out = strconv.AppendInt(schema.AppendKey(out, integerKeyField), int64(binary.BigEndian.Uint64(m.Key)), 10)
 	default:
-		return nil, fmt.Errorf("%s: the key has %d bytes, not 4 or 8", integerKeyField, len(m.key))
+		return nil, fmt.Errorf("%s: the key has %d bytes, not 4 or 8", integerKeyField, len(m.Key))
 	}
-	if d.uses.timestamp && m.time.UnixMilli() > 0 {
-		out = append(m.time.UTC().AppendFormat(append(schema.AppendKey(out, timestampField), '"'), time.RFC3339Nano), '"')
+	if d.uses.timestamp && m.Time.UnixMilli() > 0 {
+		out = append(m.Time.UTC().AppendFormat(append(schema.AppendKey(out, timestampField), '"'), time.RFC3339Nano), '"')
 	}
 	if d.uses.topic {
 		out = schema.AppendString(schema.AppendKey(out, topicField), d.topic)

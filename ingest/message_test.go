@@ -157,7 +157,7 @@ func messageCases(t testing.TB) (*schema.Registry, []messageCase) {
 
 func (c messageCase) check(t *testing.T, d *messageDecoder) {
 	t.Helper()
-	m := message{key: []byte(c.key), value: []byte(c.value), time: time.UnixMilli(1772352000123)}
+	m := message{Key: []byte(c.key), Value: []byte(c.value), Time: time.UnixMilli(1772352000123)}
 	got := strings.Join(decodeMessages(t, d, m), "\n")
 	part, rejected := strings.CutPrefix(c.want, "rejected: ")
 	if explained := rejected && strings.HasPrefix(got, "rejected: ") && strings.Contains(got, part); got != c.want && !explained {
@@ -230,7 +230,7 @@ func TestMessageSettingsAreChecked(t *testing.T) {
 func TestJSONAllocatesNothingPerEvent(t *testing.T) {
 	opts := KafkaOptions{Fields: map[string]map[string]string{"*": {"user": "$key", "ts": "$timestamp"}}}
 	d := newMessageDecoder(opts, "t", []string{"user", "ts", "price", "account.seats"}, nil)
-	m := message{key: []byte("u7"), time: time.UnixMilli(1e12), value: []byte(`{"price":1.5e3,"account":{"seats":3,"x":[1]},"other":"a\n"}`)}
+	m := message{Key: []byte("u7"), Time: time.UnixMilli(1e12), Value: []byte(`{"price":1.5e3,"account":{"seats":3,"x":[1]},"other":"a\n"}`)}
 	b := &Batch{}
 	if n := testing.AllocsPerRun(5000, func() { d.add(b, m) }); n != 0 || len(b.positions) != 5001 {
 		t.Errorf("%v allocations for each of %d events", n, len(b.positions))
@@ -254,7 +254,7 @@ func (l *batchLog) Add(b *Batch) error {
 func TestMessagesWithEverNewFieldsSplitTheirBatch(t *testing.T) {
 	messages := make([]message, maxFields+100)
 	for i := range messages {
-		messages[i] = message{offset: int64(i), value: fmt.Appendf(nil, `{"f%d":1}`, i)}
+		messages[i] = message{Offset: int64(i), Value: fmt.Appendf(nil, `{"f%d":1}`, i)}
 	}
 	log := &batchLog{t: t}
 	r := &partitionReader{partition: Partition{Topic: "t"}, committer: log, decoder: newMessageDecoder(KafkaOptions{}, "t", nil, nil)}
@@ -279,9 +279,9 @@ func FuzzMessage(f *testing.F) {
 			fields = nil
 		}
 		opts := KafkaOptions{Deletes: deletesRead, Fields: map[string]map[string]string{"*": {"user": "$key.id"}}}
-		d, m := newMessageDecoder(opts, "t", fields, registry), message{key: key, value: value}
+		d, m := newMessageDecoder(opts, "t", fields, registry), message{Key: key, Value: value}
 		alone := decodeMessages(t, d, m)
-		decodeMessages(t, d, message{key: value, value: key})
+		decodeMessages(t, d, message{Key: value, Value: key})
 		if again := decodeMessages(t, d, m); fmt.Sprint(again) != fmt.Sprint(alone) {
 			t.Fatalf("alone %q, later %q", alone, again)
 		}

@@ -78,18 +78,18 @@ func (r *partitionReader) advance(ctx context.Context, until int64) error {
 	if err != nil {
 		return fmt.Errorf("fetch %s: %w", r.partition, err)
 	}
-	if got.next == r.next.Offset {
+	if got.Next == r.next.Offset {
 		return nil
 	}
-	if err := r.decoder.prepare(ctx, got.messages); err != nil {
+	if err := r.decoder.prepare(ctx, got.Records); err != nil {
 		return fmt.Errorf("read %s: %w", r.partition, err)
 	}
 	end := r.next
-	if len(got.messages) > 0 {
-		end = got.messages[len(got.messages)-1].passed()
+	if len(got.Records) > 0 {
+		end = passed(got.Records[len(got.Records)-1])
 	}
-	end.Offset = got.next
-	return r.add(&Batch{End: end}, got.messages)
+	end.Offset = got.Next
+	return r.add(&Batch{End: end}, got.Records)
 }
 
 // add splits the batch where it would grow too large.
@@ -97,10 +97,10 @@ func (r *partitionReader) add(batch *Batch, messages []message) error {
 	batch.source = Place{Topic: r.partition.Topic, Partition: r.partition.ID}
 	batch.positions, batch.messages = make([]int64, 0, len(messages)), make([]message, 0, len(messages))
 	for _, m := range messages {
-		r.buffered += len(m.value)
-		if r.decoder.add(batch, m); r.decoder.full() && m.offset+1 < batch.End.Offset {
+		r.buffered += len(m.Value)
+		if r.decoder.add(batch, m); r.decoder.full() && m.Offset+1 < batch.End.Offset {
 			part := *batch
-			*batch, part.End = Batch{End: part.End, source: part.source}, m.passed()
+			*batch, part.End = Batch{End: part.End, source: part.source}, passed(m)
 			if err := r.deliver(&part); err != nil {
 				return err
 			}

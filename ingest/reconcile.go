@@ -59,7 +59,7 @@ func (r *partitionReader) findLoss(ctx context.Context, first, last int64) (stri
 	if err != nil {
 		return "", fmt.Errorf("fetch %s: %w", r.partition, err)
 	}
-	if len(got.messages) > 0 && got.messages[0].checksum() != r.next.Checksum { // compaction may have removed it
+	if len(got.Records) > 0 && checksum(got.Records[0]) != r.next.Checksum { // compaction may have removed it
 		return fmt.Sprintf("%s has another record at offset %d than was read there: %s", r.partition, r.next.Witness, recreated), nil
 	}
 	return "", nil

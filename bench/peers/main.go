@@ -84,10 +84,19 @@ func profiled(work func() error) error {
 
 // hold runs one race. It fails if an answer differs or a bound is passed.
 func (l *launcher) hold(ctx context.Context, r race, dir string) error {
-	if _, err := os.Stat(dir); err != nil {
-		if err := os.MkdirAll(dir, 0o750); err != nil {
+	_, absent := os.Stat(dir)
+	if err := os.MkdirAll(dir, 0o750); err != nil {
+		return err
+	}
+	if r.server != nil {
+		stop, err := r.server(dir)
+		if err != nil {
 			return err
 		}
+		defer os.RemoveAll(dir) // a server's data is not used again
+		defer stop()
+	}
+	if absent != nil {
 		if err := prepare(ctx, r, dir); err != nil {
 			return errors.Join(err, os.RemoveAll(dir))
 		}

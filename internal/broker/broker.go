@@ -1,4 +1,5 @@
-// Package broker sets up the connections to Kafka that ingest and sink share.
+// Package broker sets up the connections to Kafka that ingest and sink share, and
+// fetches records over them.
 package broker
 
 import (

@@ -1,4 +1,4 @@
-package ingest
+package broker
 
 import (
 	"cmp"
@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
@@ -19,51 +20,56 @@ const (
 	abortMarker     = 0 // the type of a control record
 )
 
-// fetched is the committed records of one fetch, and the offset to ask for next.
-type fetched struct {
-	messages []message
-	next     int64
+// Record is a Kafka record.
+type Record struct {
+	Offset     int64
+	Time       time.Time
+	Key, Value []byte
 }
 
-// fetch reads from offset, and not past until. It speaks the protocol itself
+// Fetched is the committed records of one fetch, and the offset to ask for next.
+type Fetched struct {
+	Records []Record
+	Next    int64
+}
+
+// Fetch reads from offset, and not past until. It speaks the protocol itself
 // because kafka.Reader delivers aborted records and transaction markers, skips
 // expired offsets in silence, and panics on what compaction leaves behind.
-func (k *Kafka) fetch(ctx context.Context, p Partition, offset, until int64) (fetched, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	answer, err := k.transport.RoundTrip(ctx, k.client.Addr, &fetch.Request{
+func Fetch(ctx context.Context, client *kafka.Client, topic string, partition int, offset, until int64) (Fetched, error) {
+	answer, err := client.Transport.RoundTrip(ctx, client.Addr, &fetch.Request{
 		ReplicaID: -1, SessionEpoch: -1, IsolationLevel: int8(kafka.ReadCommitted),
 		MaxWaitTime: fetchWaitMillis, MinBytes: 1, MaxBytes: fetchBytes,
-		Topics: []fetch.RequestTopic{{Topic: p.Topic, Partitions: []fetch.RequestPartition{{
-			Partition: int32(p.ID), FetchOffset: offset, PartitionMaxBytes: fetchBytes,
+		Topics: []fetch.RequestTopic{{Topic: topic, Partitions: []fetch.RequestPartition{{
+			Partition: int32(partition), FetchOffset: offset, PartitionMaxBytes: fetchBytes,
 			CurrentLeaderEpoch: -1, LogStartOffset: -1,
 		}}}},
 	})
 	if err != nil {
-		return fetched{}, err
+		return Fetched{}, err
 	}
 	response := answer.(*fetch.Response)
 	switch {
 	case response.ErrorCode != 0:
-		return fetched{}, brokerError(kafka.Error(response.ErrorCode))
+		return Fetched{}, kafka.Error(response.ErrorCode)
 	case len(response.Topics) == 0 || len(response.Topics[0].Partitions) == 0:
-		return fetched{next: offset}, nil // the broker is throttling us
+		return Fetched{Next: offset}, nil // the broker is throttling us
 	}
 	return committed(&response.Topics[0].Partitions[0], offset, until)
 }
 
 // committed picks the records that a read-committed consumer may see.
-func committed(response *fetch.ResponsePartition, offset, until int64) (fetched, error) {
+func committed(response *fetch.ResponsePartition, offset, until int64) (Fetched, error) {
 	if response.ErrorCode != 0 {
-		return fetched{}, brokerError(kafka.Error(response.ErrorCode))
+		return Fetched{}, kafka.Error(response.ErrorCode)
 	}
 	stream, ok := response.RecordSet.Records.(*protocol.RecordStream)
 	if !ok || len(stream.Records) == 0 {
-		return fetched{next: offset}, nil
+		return Fetched{Next: offset}, nil
 	}
 	// kafka-go hides where a batch ends. The broker sent the batch that spans
 	// offset, so even if compaction emptied it, offset itself is dealt with.
-	scan := recordScan{fetched: fetched{next: offset + 1}, from: offset, until: until}
+	scan := recordScan{Fetched: Fetched{Next: offset + 1}, from: offset, until: until}
 	aborted := slices.SortedFunc(slices.Values(response.AbortedTransactions), func(a, b fetch.ResponseTransaction) int {
 		return cmp.Compare(a.FirstOffset, b.FirstOffset)
 	})
@@ -72,7 +78,7 @@ func committed(response *fetch.ResponsePartition, offset, until int64) (fetched,
 		for ; len(aborted) > 0 && aborted[0].FirstOffset <= base; aborted = aborted[1:] {
 			aborting[aborted[0].ProducerID] = true
 		}
-		scan.next = max(scan.next, base+1)
+		scan.Next = max(scan.Next, base+1)
 	}
 	for _, records := range stream.Records {
 		var err error
@@ -90,11 +96,11 @@ func committed(response *fetch.ResponsePartition, offset, until int64) (fetched,
 			err = scan.read(batch, false)
 		}
 		if err != nil {
-			return fetched{}, fmt.Errorf("read the records after offset %d: %w", offset, err)
+			return Fetched{}, fmt.Errorf("read the records after offset %d: %w", offset, err)
 		}
 	}
-	scan.next = min(scan.next, until)
-	return scan.fetched, nil
+	scan.Next = min(scan.Next, until)
+	return scan.Fetched, nil
 }
 
 func isAbort(batch *protocol.ControlBatch) (bool, error) {
@@ -110,7 +116,7 @@ func isAbort(batch *protocol.ControlBatch) (bool, error) {
 
 // recordScan copies the records from an offset up to another out of kafka-go's pages.
 type recordScan struct {
-	fetched
+	Fetched
 	from, until int64
 	slab        []byte
 }
@@ -123,16 +129,16 @@ func (s *recordScan) read(records protocol.RecordReader, aborted bool) error {
 		} else if err != nil {
 			return err
 		}
-		s.next = max(s.next, record.Offset+1)
-		m := message{offset: record.Offset, time: record.Time}
-		if m.key, err = s.copy(record.Key); err != nil {
+		s.Next = max(s.Next, record.Offset+1)
+		m := Record{Offset: record.Offset, Time: record.Time}
+		if m.Key, err = s.copy(record.Key); err != nil {
 			return err
 		}
-		if m.value, err = s.copy(record.Value); err != nil {
+		if m.Value, err = s.copy(record.Value); err != nil {
 			return err
 		}
-		if !aborted && m.offset >= s.from && m.offset < s.until {
-			s.messages = append(s.messages, m)
+		if !aborted && m.Offset >= s.from && m.Offset < s.until {
+			s.Records = append(s.Records, m)
 		}
 	}
 }
