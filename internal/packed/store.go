@@ -1,0 +1,122 @@
+package packed
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"sync"
+)
+
+// Budget is in bytes. It holds for each Store and Pool.
+var Budget = struct {
+	Plain  int64 // data up to this size is not worth packing
+	Packed int64 // blocks past this go to files
+	Sweep  int64 // new pages between two sweeps of a Pool
+	File   int64 // a file is freed only as a whole, so it stops growing here
+}{Plain: 1 << 30, Packed: 128 << 20, Sweep: 64 << 20, File: 1 << 30}
+
+// Squeeze lets tests reach packing and files with little data.
+func Squeeze() (restore func()) {
+	usual := Budget
+	Budget.Plain, Budget.Packed, Budget.Sweep, Budget.File = 0, BlockLen, 1, 32*BlockLen
+	return func() { Budget = usual }
+}
+
+// Store packs blocks. Its zero value is ready, and it is safe for concurrent use.
+// A file lasts as long as any of its blocks is reachable, and never outlasts the process.
+type Store struct {
+	mutex  sync.Mutex
+	held   int64 // bytes in memory
+	file   *spillFile
+	failed error // of the first write that failed; blocks then stay in memory
+}
+
+type spillFile struct {
+	*os.File
+	size int64
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func newSpillFile() (*spillFile, error) {
+	const deleteOnClose = 0x04000000 // Windows cannot remove an open file
+	path, flags := filepath.Join(os.TempDir(), "ddcflow-"+rand.Text()), os.O_RDWR|os.O_CREATE|os.O_EXCL
+	if runtime.GOOS == "windows" {
+		flags |= deleteOnClose
+	}
+	f, err := os.OpenFile(path, flags, 0o600)
+	if err == nil && runtime.GOOS != "windows" {
+		err = os.Remove(path)
+	}
+	return &spillFile{File: f}, err
+}
+
+// Warning says why blocks past the budget are in memory, if they are.
+func (s *Store) Warning() string {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.failed == nil {
+		return ""
+	}
+	cause := s.failed
+	if path, ok := errors.AsType[*os.PathError](cause); ok {
+		cause = path.Err
+	}
+	return fmt.Sprintf("large columns are held in memory, since %s takes no temporary file (%v); set TMPDIR to a folder that does", os.TempDir(), cause)
+}
+
+// pack keeps no reference to words.
+func (s *Store) pack(words []uint64) block {
+	b := encode(words)
+	if b.file, b.at = s.place(&b); b.file != nil {
+		_, err := b.file.WriteAt(b.data, b.at)
+		if err == nil {
+			b.checksum, b.data = crc32.Checksum(b.data, castagnoli), nil
+			return b
+		}
+		s.mutex.Lock()
+		s.failed, b.file = err, nil
+		s.mutex.Unlock()
+	}
+	if b.distinct == 0 {
+		b.data = slices.Clone(b.data)
+	}
+	return b
+}
+
+// place returns no file for a block that stays in memory.
+func (s *Store) place(b *block) (*spillFile, int64) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	size := int64(len(b.data))
+	spills := b.distinct != 1 && s.held+size > Budget.Packed
+	if spills && s.failed == nil && (s.file == nil || s.file.size >= Budget.File) {
+		s.file, s.failed = newSpillFile()
+	}
+	if !spills || s.failed != nil {
+		s.held += size
+		return nil, 0
+	}
+	s.file.size += size
+	return s.file, s.file.size - size
+}
+
+func (b *block) read(data []byte) error {
+	if b.file == nil {
+		copy(data, b.data)
+		return nil
+	}
+	_, err := b.file.ReadAt(data, b.at)
+	if err == nil && crc32.Checksum(data, castagnoli) != b.checksum {
+		err = errors.New("its checksum is wrong")
+	}
+	if err != nil {
+		return fmt.Errorf("read a column back from a temporary file in %s: %w", filepath.Dir(b.file.Name()), err)
+	}
+	return nil
+}
