@@ -3,7 +3,6 @@ package ingest
 import (
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
-	"github.com/apache/arrow/go/v15/arrow/bitutil"
 	"github.com/apache/arrow/go/v15/arrow/memory"
 )
 
@@ -27,7 +26,7 @@ func (c *textColumn) add(value []byte) {
 // pad adds nulls up to a length.
 func (c *textColumn) pad(rows int) {
 	for len(c.ends) < rows {
-		c.add(nil)
+		c.ends = append(c.ends, int32(len(c.text)))
 	}
 }
 
@@ -35,12 +34,11 @@ func (c *textColumn) pad(rows int) {
 func (c *textColumn) array(rows int) arrow.Array {
 	c.pad(rows)
 	offsets, valid, nulls := make([]int32, rows+1), make([]byte, (rows+7)/8), 0
-	for row, end := range c.ends[:rows] {
-		if offsets[row+1] = end; end > offsets[row] {
-			bitutil.SetBit(valid, row)
-		} else {
-			nulls++
-		}
+	copy(offsets[1:], c.ends)
+	for row := range rows { // without a branch, since gaps come at random
+		filled := uint32(offsets[row]-offsets[row+1]) >> 31
+		valid[row/8] |= byte(filled) << (row % 8)
+		nulls += int(1 - filled)
 	}
 	buffers := []*memory.Buffer{
 		memory.NewBufferBytes(valid), memory.NewBufferBytes(arrow.Int32Traits.CastToBytes(offsets)),

@@ -26,6 +26,9 @@ func deleteReason(setting string) string {
 	return "this is a Debezium delete, which may or may not be an event; set " + setting + " to skip or read"
 }
 
+// envelopeKeys has a key of everything that open does not pass as it is.
+var envelopeKeys = map[string]bool{"payload": true, "op": true, "__deleted": true}
+
 // envelope takes events out of the wrappers of Kafka Connect and Debezium.
 type envelope struct {
 	deletes                 string

@@ -42,18 +42,7 @@ func ReadFiles(ctx context.Context, paths []string, opts FileOptions, handle fun
 		return err
 	}
 	r := fileReader{opts: opts, want: wanted(opts.Fields), spellings: newSpellings(slices.Concat(opts.Fields, opts.Names))}
-	r.handle = func(b *Batch) error {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		return handle(b)
-	}
-	for _, r.path = range files {
-		if err := r.read(); err != nil {
-			return err
-		}
-	}
-	return nil
+	return r.readAll(ctx, files, handle)
 }
 
 type fileReader struct {
@@ -61,7 +50,7 @@ type fileReader struct {
 	opts      FileOptions
 	want      func(field string) bool
 	spellings spellings
-	handle    func(*Batch) error
+	handle    func(*Batch) error // takes over the batch
 }
 
 func (r *fileReader) newBatch() *Batch { return &Batch{source: Place{File: r.path}} }
@@ -83,7 +72,7 @@ func (r *fileReader) deliver(b *Batch) error {
 		record.Release()
 		value.Release()
 	}
-	return b.deliver(r.handle)
+	return r.handle(b)
 }
 
 // fail names the file in an error from reading it.

@@ -31,6 +31,9 @@ const (
 	maxSkipped  = 100
 )
 
+// javaNaN is a string that stands for a missing number.
+const javaNaN = "NaN"
+
 var errNotUTF8 = errors.New("is not valid UTF-8")
 
 // jsonDecoder collects JSON objects into text columns. It stages an object's
@@ -42,6 +45,8 @@ type jsonDecoder struct {
 	parents  map[string]bool // objects that hold a wanted field
 	parser   fastjson.Parser
 	envelope envelope
+	top      *scanObject
+	scanKeys int // in top and within it
 
 	skipped map[string]bool // unwanted fields in the batch's first rows
 
@@ -49,7 +54,7 @@ type jsonDecoder struct {
 	size   int // bytes in the columns
 	serial int // counts objects, good or bad
 	path   []byte
-	text   []byte // the staged values, end to end
+	text   []byte // those of the staged values that are not as the event has them
 	staged []stagedValue
 	err    error
 }
@@ -62,7 +67,7 @@ type jsonField struct {
 
 type stagedValue struct {
 	field *jsonField
-	end   int // in text
+	value []byte
 }
 
 func newJSONDecoder(fields []string, deletes string) *jsonDecoder {
@@ -75,6 +80,7 @@ func newJSONDecoder(fields []string, deletes string) *jsonDecoder {
 			}
 		}
 	}
+	d.top = newScanObject("")
 	d.envelope = envelope{
 		deletes: deletes, keepConnect: d.parents["payload"], keepChange: d.parents["after"] || d.parents["before"],
 		showChange: d.parents[changeField],
@@ -85,6 +91,34 @@ func newJSONDecoder(fields []string, deletes string) *jsonDecoder {
 // add appends one row, or returns why data is no event. The fields of extra,
 // which may be nil, are added to the event's.
 func (d *jsonDecoder) add(data []byte, extra *fastjson.Object) error {
+	d.begin()
+	scanned := d.rows >= sampledRows && d.scan(data)
+	if scanned && extra != nil {
+		extra.Visit(d.visit)
+	}
+	if !scanned || d.err != nil {
+		if err := d.parse(data, extra); err != nil {
+			return err
+		}
+	}
+	for _, s := range d.staged {
+		if s.field.present = true; len(s.value) > 0 {
+			s.field.pad(d.rows)
+			s.field.add(s.value)
+			d.size += len(s.value)
+		}
+	}
+	d.rows++
+	return nil
+}
+
+func (d *jsonDecoder) begin() {
+	d.serial++
+	d.path, d.text, d.staged, d.err = d.path[:0], d.text[:0], d.staged[:0], nil
+}
+
+// parse stages the values of any event.
+func (d *jsonDecoder) parse(data []byte, extra *fastjson.Object) error {
 	v, err := schema.ParseJSON(&d.parser, bytes.TrimPrefix(data, []byte(byteOrderMark)))
 	if err != nil {
 		return err
@@ -93,25 +127,12 @@ func (d *jsonDecoder) add(data []byte, extra *fastjson.Object) error {
 	if err != nil {
 		return err
 	}
-	d.serial++
-	d.path, d.text, d.staged, d.err = d.path[:0], d.text[:0], d.staged[:0], nil
+	d.begin()
 	event.Visit(d.visit)
 	if extra.Visit(d.visit); change != nil {
 		d.visit([]byte(changeField), change)
 	}
-	if d.err != nil {
-		return d.err
-	}
-	start := 0
-	for _, s := range d.staged {
-		if s.field.present = true; s.end > start {
-			s.field.pad(d.rows)
-			s.field.add(d.text[start:s.end])
-		}
-		start = s.end
-	}
-	d.rows, d.size = d.rows+1, d.size+len(d.text)
-	return nil
+	return d.err
 }
 
 // full reports whether it is time to finish the batch.
@@ -160,7 +181,7 @@ func (d *jsonDecoder) stage(field *jsonField, v *fastjson.Value) error {
 	switch kind := v.Type(); {
 	case kind == fastjson.TypeNull:
 	case kind == fastjson.TypeString:
-		if text := bytes.TrimSpace(v.GetStringBytes()); string(text) != "NaN" { // as Java writes it
+		if text := bytes.TrimSpace(v.GetStringBytes()); string(text) != javaNaN {
 			d.text = append(d.text, text...)
 		}
 	case kind == fastjson.TypeNumber:
@@ -173,7 +194,7 @@ func (d *jsonDecoder) stage(field *jsonField, v *fastjson.Value) error {
 	if !utf8.Valid(d.text[start:]) {
 		return errNotUTF8
 	}
-	d.staged = append(d.staged, stagedValue{field, len(d.text)})
+	d.staged = append(d.staged, stagedValue{field, d.text[start:]})
 	return nil
 }
 
@@ -220,6 +241,9 @@ func (d *jsonDecoder) finish(b *Batch, columns func(field string) []string) *Bat
 	}
 	if d.all {
 		clear(d.fields)
+	}
+	if d.all || d.scanKeys >= mostScanKeys {
+		d.top, d.scanKeys = newScanObject(""), 0
 	}
 	names, arrays := slices.Sorted(maps.Keys(byName)), make([]arrow.Array, len(byName))
 	for i, name := range names {
