@@ -125,6 +125,7 @@ func (f *fitting) buildSample(context.Context) (err error) {
 	if f.table, err = e.folder.Panel(e.cutoff); err != nil {
 		return err
 	}
+	e.folder = nil // only a fitter needs it again, and that has its own
 	if f.sample, err = f.table.Sample(f.State, f.inputs...); err != nil {
 		return err
 	}

@@ -11,7 +11,6 @@ import (
 
 	"github.com/ddcflow/ddcflow/features"
 	"github.com/ddcflow/ddcflow/internal/ddc"
-	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/frame"
 	"github.com/ddcflow/ddcflow/internal/opaque"
 	"github.com/ddcflow/ddcflow/internal/panel"
@@ -34,7 +33,7 @@ func Panel(ctx context.Context, c *Config, opts PanelOptions) (arrow.Record, err
 			if err != nil {
 				return nil, err
 			}
-			return table.Record(), nil
+			return table.ReadRecord()
 		}
 		m, table, err := p.panelForLatest(ctx)
 		if err != nil {
@@ -49,13 +48,13 @@ func Panel(ctx context.Context, c *Config, opts PanelOptions) (arrow.Record, err
 		}
 		for _, n := range extra {
 			if name := n.Label(); !slices.Contains(t.Names, name) && name != "agent" && name != "period" {
-				if t.Columns[name], err = n.Eval(&t, expr.Any); err != nil {
+				if err := t.Define(name, n); err != nil {
 					return nil, err
 				}
 				t.Names = append(t.Names, name)
 			}
 		}
-		return opaque.Seal[features.Panel](&t).Record(), nil
+		return opaque.Seal[features.Panel](&t).ReadRecord()
 	})
 }
 

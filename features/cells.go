@@ -4,9 +4,11 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"unsafe"
 
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
+	"github.com/apache/arrow/go/v15/arrow/bitutil"
 
 	"github.com/ddcflow/ddcflow/internal/scalar"
 )
@@ -14,13 +16,24 @@ import (
 // cells reads one field of a batch, so that a typed value means what its text
 // would mean in a CSV file.
 type cells struct {
-	// text is empty for a missing value, and may point into the batch.
-	text func(row int) string
-	// number is a shortcut, and may be nil. It returns NaN where text must decide.
-	number func(row int) float64
+	// A column of trimmed strings is read in place, and any other through format.
+	data    string
+	offsets []int32
+	format  func(row int) string
+	// numbers is a shortcut, and may be nil. It fills a list from a row on, with
+	// NaN where the text must decide.
+	numbers func(list []float64, first int)
 }
 
-var noCells = cells{text: func(int) string { return "" }}
+// text is empty for a missing value, and may point into the batch.
+func (c *cells) text(row int) string {
+	if c.format != nil {
+		return c.format(row)
+	}
+	return c.data[c.offsets[row]:c.offsets[row+1]]
+}
+
+var noCells = cells{format: func(int) string { return "" }}
 
 // fieldsOf returns a record's fields by name, and the names in order. Nested
 // fields are named with dots.
@@ -45,26 +58,53 @@ func fieldsOf(record arrow.Record) (map[string]cells, []string) {
 }
 
 func cellsOf(a arrow.Array) cells {
+	if c, ok := inPlace(a); ok {
+		return c
+	}
 	c := validCells(a)
 	if a.NullN() == 0 {
 		return c
 	}
-	text, number := c.text, c.number
-	c.text = func(row int) string {
+	format, numbers := c.format, c.numbers
+	c.format = func(row int) string {
 		if a.IsNull(row) {
 			return ""
 		}
-		return text(row)
+		return format(row)
 	}
-	if number != nil {
-		c.number = func(row int) float64 {
-			if a.IsNull(row) {
-				return math.NaN()
+	if numbers != nil {
+		valid, offset := a.NullBitmapBytes(), a.Data().Offset()
+		c.numbers = func(list []float64, first int) {
+			numbers(list, first)
+			for i := range list {
+				if bitutil.BitIsNotSet(valid, offset+first+i) {
+					list[i] = math.NaN()
+				}
 			}
-			return number(row)
 		}
 	}
 	return c
+}
+
+// inPlace succeeds for strings that have no space around them, and are empty where null.
+func inPlace(a arrow.Array) (cells, bool) {
+	s, ok := a.(*array.String)
+	if !ok || s.Len() == 0 || s.Data().Buffers()[2] == nil {
+		return cells{}, false
+	}
+	data := s.Data().Buffers()[2].Bytes()
+	c := cells{data: unsafe.String(unsafe.SliceData(data), len(data)), offsets: s.ValueOffsets()}
+	for row := range s.Len() {
+		text := c.data[c.offsets[row]:c.offsets[row+1]]
+		if text == "" {
+			continue
+		}
+		printable := text[0]-'!' <= '~'-'!' && text[len(text)-1]-'!' <= '~'-'!'
+		if s.IsNull(row) || !printable && len(strings.TrimSpace(text)) != len(text) {
+			return c, false
+		}
+	}
+	return c, true
 }
 
 func validCells(a arrow.Array) cells {
@@ -72,43 +112,50 @@ func validCells(a arrow.Array) cells {
 	case *array.Null:
 		return noCells
 	case interface{ Value(int) string }:
-		return cells{text: func(row int) string { return strings.TrimSpace(a.Value(row)) }}
+		return cells{format: func(row int) string { return strings.TrimSpace(a.Value(row)) }}
 	case *array.Dictionary:
 		values := cellsOf(a.Dictionary())
-		return cells{text: func(row int) string { return values.text(a.GetValueIndex(row)) }}
+		return cells{format: func(row int) string { return values.text(a.GetValueIndex(row)) }}
 	case *array.Float64:
-		return floatCells(a.Value)
+		return floatCells(a.Value, func(list []float64, first int) { copy(list, a.Float64Values()[first:]) })
 	case *array.Float32:
-		return floatCells(func(row int) float64 { // the float32 nearest to 0.1 stands for 0.1
-			v, _ := strconv.ParseFloat(strconv.FormatFloat(float64(a.Value(row)), 'g', -1, 32), 64)
-			return v
+		widen := func(row int) float64 { return scalar.Widen(a.Value(row)) }
+		return floatCells(widen, func(list []float64, first int) {
+			for i := range list {
+				list[i] = widen(first + i)
+			}
 		})
 	case *array.Int32:
-		return floatCells(func(row int) float64 { return float64(a.Value(row)) })
+		return integerCells(a.Int32Values())
 	case *array.Int64:
-		return cells{text: a.ValueStr, number: func(row int) float64 {
-			if v := a.Value(row); -1<<53 <= v && v <= 1<<53 {
-				return float64(v)
-			}
-			return math.NaN()
-		}}
+		return integerCells(a.Int64Values())
 	case *array.Timestamp:
 		kind := a.DataType().(*arrow.TimestampType)
 		stamp := scalar.Stamp{Unit: kind.Unit.Multiplier(), Local: kind.TimeZone == ""}
-		return cells{text: func(row int) string {
+		return cells{format: func(row int) string {
 			var space [40]byte
 			return string(stamp.Append(space[:0], int64(a.Value(row))))
 		}}
 	}
-	return cells{text: a.ValueStr}
+	return cells{format: a.ValueStr}
 }
 
-func floatCells(at func(row int) float64) cells {
+func floatCells(at func(row int) float64, numbers func([]float64, int)) cells {
+	return cells{numbers: numbers, format: func(row int) string {
+		var space [32]byte
+		return string(scalar.AppendFloat(space[:0], at(row), 64))
+	}}
+}
+
+func integerCells[T int32 | int64](values []T) cells {
 	return cells{
-		number: func(row int) float64 { return at(row) + 0*at(row) }, // an infinity becomes NaN
-		text: func(row int) string {
-			var space [32]byte
-			return string(scalar.AppendFloat(space[:0], at(row), 64))
+		format: func(row int) string { return strconv.FormatInt(int64(values[row]), 10) },
+		numbers: func(list []float64, first int) {
+			for i, v := range values[first:][:len(list)] {
+				if list[i] = float64(v); int64(v) < -1<<53 || int64(v) > 1<<53 {
+					list[i] = math.NaN()
+				}
+			}
 		},
 	}
 }

@@ -21,10 +21,10 @@ func (f *Folder) MarshalBinary() ([]byte, error) {
 	if err := f.checkDates(); err != nil {
 		return nil, err
 	}
-	return f.marshal(nil), nil
+	return f.marshal(nil)
 }
 
-func (f *Folder) marshal(keep *sieve) []byte {
+func (f *Folder) marshal(keep *sieve) ([]byte, error) {
 	var w wire.Writer
 	w.Len(formatVersion)
 	signatures := f.plan.signatures()
@@ -51,20 +51,10 @@ func (f *Folder) marshal(keep *sieve) []byte {
 	}
 	if f.events == nil {
 		f.encodeRows(&w, keep)
-		return w
+	} else {
+		f.events.encode(&w, keep, f.expiry.events)
 	}
-	gone := f.expiry.events
-	f.events.each(0, func(obs *observation) {
-		if !keep.keepsEvent(obs) {
-			gone++
-			return
-		}
-		w.Bool(true)
-		obs.encode(&w)
-	})
-	w.Bool(false)
-	w.Int(gone)
-	return w
+	return w, f.rows.pool.Err()
 }
 
 func (f *Folder) checkDates() error {
@@ -88,7 +78,7 @@ func (f *Folder) encodeRows(w *wire.Writer, keep *sieve) {
 		w.Len(int(f.rows.keys[row].agent))
 		w.Int(f.rows.keys[row].period)
 		if f.plan.rowwise() {
-			f.rows.origins[row].encode(w)
+			f.rows.origin(row).encode(w)
 		}
 	}
 	for k, s := range f.slots {
@@ -103,22 +93,22 @@ func (f *Folder) encodeRows(w *wire.Writer, keep *sieve) {
 }
 
 func (s *slot) encode(w *wire.Writer, row int32) {
+	if s.op > opMean {
+		*w = value(s.main.Get(row)).append(*w)
+	} else {
+		w.Int(int64(s.main.Get(row)))
+	}
 	switch s.op {
-	case opCount:
-		w.Int(s.counts[row])
 	case opSum, opMean:
-		w.Int(s.counts[row])
-		parts := append([]float64{s.sums[row].high, s.sums[row].low}, s.spilled[row]...)
-		w.Len(len(parts))
-		for _, part := range parts {
-			numberValue(part).encode(w)
+		sum, spilled := s.sum(row), s.spilled[row]
+		w.Len(2 + len(spilled))
+		*w = numberValue(sum.low).append(numberValue(sum.high).append(*w))
+		for _, part := range spilled {
+			*w = numberValue(part).append(*w)
 		}
 	case opFirst, opLast:
-		s.values[row].encode(w)
-		w.Int(s.times[row])
-		w.Bool(s.tied[row])
-	default:
-		s.values[row].encode(w)
+		w.Int(int64(s.times.Get(row)))
+		w.Bool(s.tied.Get(row) != 0)
 	}
 }
 
@@ -129,7 +119,7 @@ const (
 	tagFloat // eight bytes follow
 )
 
-func (v value) encode(w *wire.Writer) {
+func (v value) append(w wire.Writer) wire.Writer {
 	switch x := v.number(); {
 	case v.isText():
 		w.Int(int64(v.textID())<<2 | tagText)
@@ -139,6 +129,7 @@ func (v value) encode(w *wire.Writer) {
 		w.Int(tagFloat)
 		w.Word(math.Float64bits(x))
 	}
+	return w
 }
 
 func decodeValue(r *wire.Reader) value {

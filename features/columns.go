@@ -9,12 +9,14 @@ import (
 
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/packed"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/scalar"
 )
 
 // outputSlots returns the slots that become columns, in the panel's order.
-func (f *Folder) outputSlots(source []int32, expect []string) []*slot {
+func (f *Folder) outputSlots(places []int32, expect []string) []*slot {
 	if f.plan.rowwise() {
 		slots := slices.Clone(f.slots)
 		if !f.uniform { // their order would depend on that of the events
@@ -26,15 +28,15 @@ func (f *Folder) outputSlots(source []int32, expect []string) []*slot {
 	for _, of := range f.plan.folds {
 		family := map[string]*slot{}
 		if of.by == "" {
-			family[""] = &slot{fold: of}
+			family[""] = newSlot(of, "", &packed.Pool{})
 		}
 		for _, name := range expect {
 			if key, ok := strings.CutPrefix(name, of.name+"."); ok && of.by != "" {
-				family[key] = &slot{fold: of, key: key}
+				family[key] = newSlot(of, key, &packed.Pool{})
 			}
 		}
 		for _, s := range f.slots {
-			if s.fold == of && (s.expired || slices.ContainsFunc(source, func(row int32) bool { return row >= 0 && s.has(row) })) {
+			if s.fold == of && (s.expired || of.by == "" || countPlaced(s.main, places) > 0) {
 				family[s.key] = s
 			}
 		}
@@ -46,79 +48,109 @@ func (f *Folder) outputSlots(source []int32, expect []string) []*slot {
 }
 
 // gather returns a slot's value for each row of the table.
-func (f *Folder) gather(t *panel.Table, s *slot, source []int32) *rawColumn {
-	c := &rawColumn{name: s.columnName(), labels: &f.labels, values: make([]value, len(source))}
+func (f *Folder) gather(t *panel.Table, s *slot, places []int32) *rawColumn {
+	c := &rawColumn{name: s.columnName(), labels: &f.labels, values: s.results(places, t.Len())}
 	if c.kind = s.kind; s.op >= opFirst {
 		c.kind = cmp.Or(f.plan.kinds[c.name], s.kind)
 	}
-	var carried []bool
-	if s.carry {
-		carried = make([]bool, len(source))
-		t.Carried[c.name] = carried
+	if s.tied != nil {
+		c.ties = countPlaced(s.tied, places)
 	}
-	for i, row := range source {
-		c.values[i] = s.result(row)
-		if s.carry && c.values[i] == missing && i > 0 && t.Agent[i-1] == t.Agent[i] {
-			c.values[i], carried[i] = c.values[i-1], c.values[i-1] != missing
-		}
-		if row >= 0 && int(row) < len(s.tied) && s.tied[row] {
-			t.Ties++
+	if s.carry {
+		c.carried = make([]bool, t.Len())
+		for i := 1; i < len(c.values); i++ {
+			if c.values[i] == missing && t.Agent[i-1] == t.Agent[i] {
+				c.values[i], c.carried[i] = c.values[i-1], c.values[i-1] != missing
+			}
 		}
 	}
 	c.findTexts()
 	return c
 }
 
-// addFolded adds the columns that come from events.
-func (f *Folder) addFolded(t *panel.Table, source []int32, expect []string) error {
-	settle := func(c *rawColumn, order scalar.DateOrder) (err error) {
-		t.Columns[c.name], err = c.settle(t, scalar.Clock{Zone: f.clock.Zone, Order: order})
+// addColumns adds the folded and the derived columns. A large table holds them packed.
+func (f *Folder) addColumns(t *panel.Table, source []int32, expect []string, actionsOnly bool) error {
+	places := slices.Repeat([]int32{panel.NoRow}, len(f.rows.keys))
+	for place, row := range source {
+		if row != panel.NoRow {
+			places[row] = int32(place)
+		}
+	}
+	slots := f.outputSlots(places, expect)
+	if i := slices.IndexFunc(slots, func(s *slot) bool { return s.actions != nil }); actionsOnly && i >= 0 {
+		return f.addFolded(t, slots[i:i+1], places, nil)
+	}
+	var store *packed.Store
+	if 8*int64(t.Len())*int64(len(slots)+len(f.plan.order)) > packed.Budget.Plain {
+		store = &packed.Store{}
+	}
+	if err := f.addFolded(t, slots, places, store); err != nil {
 		return err
 	}
-	shown := map[scalar.DateOrder]bool{f.clock.Order: true}
-	var undecided []*rawColumn
-	for _, s := range f.outputSlots(source, expect) {
-		c := f.gather(t, s, source)
-		if slices.Contains(t.Names, c.name) {
-			return fault.At("panel.columns."+s.name, "makes a second column named %s", fault.Quote(c.name))
-		}
-		t.Names = append(t.Names, c.name)
-		order := cmp.Or(f.plan.clock.Order, c.dateOrder())
-		if shown[order] = true; order == scalar.UnknownOrder && len(c.texts) > 0 {
-			undecided = append(undecided, c)
-		} else if err := settle(c, order); err != nil {
-			return err
-		}
-	}
-	// A column whose dates fit both orders follows the others, if they agree.
-	for _, order := range []scalar.DateOrder{scalar.DayFirst, scalar.MonthFirst} {
-		if shown[order] && shown[scalar.DayFirst] != shown[scalar.MonthFirst] {
-			t.Times.Order = order
-		}
-	}
-	for _, c := range undecided {
-		if err := settle(c, t.Times.Order); err != nil {
-			return err
-		}
-	}
 	for _, name := range slices.Sorted(maps.Keys(f.plan.Types)) {
-		if _, err := t.Column(name, expr.Any); err != nil && !slices.Contains(t.Families, name) {
+		if _, err := t.Take(name, nil); err != nil && !slices.Contains(t.Families, name) {
 			return &fault.Setting{Key: "panel.types." + name, Err: err}
 		}
+	}
+	err := f.plan.addDerived(t, store)
+	if store != nil && store.Warning() != "" {
+		t.Warnings = append(t.Warnings, store.Warning())
+	}
+	return err
+}
+
+// addFolded adds the columns that come from events.
+func (f *Folder) addFolded(t *panel.Table, slots []*slot, places []int32, store *packed.Store) error {
+	taken := map[string]bool{}
+	for _, s := range slots {
+		if taken[s.columnName()] {
+			return fault.At("panel.columns."+s.name, "makes a second column named %s", fault.Quote(s.columnName()))
+		}
+		t.Names, taken[s.columnName()] = append(t.Names, s.columnName()), true
+	}
+	columns, held, orders := make([]*rawColumn, len(slots)), make([]panel.Stored, len(slots)), make([]scalar.DateOrder, len(slots))
+	settle := func(k int, order scalar.DateOrder) error {
+		c, err := columns[k].settle(t, scalar.Clock{Zone: f.clock.Zone, Order: order})
+		held[k], columns[k].values = panel.Hold(c, store), nil
+		return err
+	}
+	err := parallel.Each(len(slots), func(k int) error {
+		columns[k] = f.gather(t, slots[k], places)
+		if orders[k] = cmp.Or(f.plan.clock.Order, columns[k].dateOrder()); orders[k] == scalar.UnknownOrder && columns[k].needsOrder() {
+			return nil
+		}
+		return settle(k, orders[k])
+	})
+	if err = cmp.Or(f.rows.pool.Err(), err); err != nil {
+		return err
+	}
+	// A column whose dates fit both orders follows the others, if they agree.
+	orders = append(orders, f.clock.Order)
+	if days, months := slices.Contains(orders, scalar.DayFirst), slices.Contains(orders, scalar.MonthFirst); days != months {
+		t.Times.Order = slices.Max(orders)
+	}
+	for k, c := range columns {
+		if c.values != nil {
+			if err := settle(k, t.Times.Order); err != nil {
+				return err
+			}
+		}
+		t.Columns[c.name] = held[k]
+		c.report(t)
 	}
 	return nil
 }
 
-func (p *plan) addDerived(t *panel.Table) error {
+func (p *plan) addDerived(t *panel.Table, store *packed.Store) error {
 	for _, name := range p.order {
 		c, err := p.derived[name].Eval(t, p.kinds[name])
-		if _, taken := t.Columns[name]; taken {
+		if t.Has(name) {
 			err = errors.New("the data already has a column of this name")
 		}
 		if err != nil {
 			return &fault.Setting{Key: "panel.derive." + name, Err: err}
 		}
-		t.Columns[name] = c
+		t.Columns[name] = panel.Hold(c, store)
 	}
 	for _, d := range p.Derive {
 		t.Names = append(t.Names, d.Name)

@@ -2,123 +2,98 @@ package features
 
 import (
 	"cmp"
-	"hash/maphash"
-	"math"
 	"slices"
 	"strings"
-	"unsafe"
 
 	"github.com/ddcflow/ddcflow/internal/wire"
 )
 
-// eventLog holds unfolded events, one for each id. They are packed into chunks
-// of bytes, which take a third of the memory that a map of structs would.
-type eventLog struct {
-	chunks []wire.Writer
-	table  []uint64 // open addressing: the top of the id's hash, and the address plus 1
-	count  int
-	seed   maphash.Seed
-	folded address // the events before this are in the partial rows
-	stale  bool    // one of those has since been displaced
+// tape holds encoded events in chunks of bytes, which take a third of the memory
+// that structs would. Its zero value is ready to use.
+type tape struct{ chunks []wire.Writer }
+
+// An event's address is its chunk's number above its offset in that.
+const offsetBits = 20
+
+func (t *tape) bytes(address uint64) []byte {
+	return t.chunks[address>>offsetBits][address&(1<<offsetBits-1):]
 }
 
-// address is a chunk's number above an offset in it.
-type address uint64
-
-const (
-	offsetBits  = 20
-	addressBits = 36
-	addressMask = 1<<addressBits - 1
-)
-
-func newEventLog() *eventLog {
-	return &eventLog{chunks: []wire.Writer{nil}, table: make([]uint64, 64), seed: maphash.MakeSeed()}
-}
-
-func (l *eventLog) bytes(a address) []byte { return l.chunks[a>>offsetBits][a&(1<<offsetBits-1):] }
-
-func (l *eventLog) end() address {
-	last := len(l.chunks) - 1
-	return address(last<<offsetBits + len(l.chunks[last]))
-}
-
-// append stores an event after a byte that says that it is live.
-func (l *eventLog) append(obs *observation) address {
-	a, w := l.end(), &l.chunks[len(l.chunks)-1]
-	w.Bool(true)
-	if obs.encode(w); len(*w) >= 1<<offsetBits {
-		l.chunks = append(l.chunks, make(wire.Writer, 0, 1<<offsetBits+4096))
+func (t *tape) append(obs *observation) (address uint64) {
+	last := len(t.chunks) - 1
+	if size := obs.encodedSize(); last < 0 || len(t.chunks[last])+size > min(cap(t.chunks[last]), 1<<offsetBits) {
+		last++
+		t.chunks = append(t.chunks, make(wire.Writer, 0, max(size, 1<<min(10+last, offsetBits))))
 	}
-	return a
+	address = uint64(last)<<offsetBits + uint64(len(t.chunks[last]))
+	obs.encode(&t.chunks[last])
+	return address
 }
 
-// find returns the table's entry for an id, which is 0 if the id is new, and
-// the part of an entry that the hash makes.
-func (l *eventLog) find(id string) (entry *uint64, tag uint64) {
-	tag = maphash.String(l.seed, id) &^ addressMask
-	for i := l.home(tag); ; i = (i + 1) & (len(l.table) - 1) {
-		e := l.table[i]
-		if e == 0 {
-			return &l.table[i], tag
-		}
-		if e&^addressMask == tag {
-			if r := (wire.Reader{Rest: l.bytes(address(e&addressMask - 1))[1:]}); string(r.Bytes()) == id {
-				return &l.table[i], tag
-			}
-		}
-	}
-}
-
-// home scales the tag to the table, so that growing needs no event's id.
-func (l *eventLog) home(tag uint64) int {
-	return int(tag >> addressBits * uint64(len(l.table)) >> (64 - addressBits))
-}
-
-func (l *eventLog) grow() {
-	old := l.table
-	l.table = make([]uint64, 2*len(old))
-	for _, e := range old {
-		if e != 0 {
-			i := l.home(e)
-			for l.table[i] != 0 {
-				i = (i + 1) & (len(l.table) - 1)
-			}
-			l.table[i] = e
-		}
-	}
-}
-
-// each visits the live events from an address on.
-func (l *eventLog) each(from address, visit func(*observation)) {
-	var obs observation
-	for chunk := from >> offsetBits; int(chunk) < len(l.chunks); chunk++ {
-		r := wire.Reader{Rest: l.bytes(max(from, chunk<<offsetBits))}
-		for len(r.Rest) > 0 {
+// each visits the live events, a run at a time.
+func (t *tape) each(visit func([]observation)) {
+	events := run{take: visit}
+	for _, chunk := range t.chunks {
+		for r := (wire.Reader{Rest: chunk}); len(r.Rest) > 0; {
 			live := r.Bool()
-			if obs.decode(&r); live {
-				visit(&obs)
+			if events.next().decode(&r); !live {
+				events.drop()
 			}
 		}
 	}
+	events.flush()
 }
 
-// log keeps an event unless it has one of the same id that sorts no later.
-func (f *Folder) log(obs *observation) {
+// eventLog holds the events unfolded, one for each id.
+type eventLog struct {
+	tape
+	index     index // of addresses, by id
+	hashes    []uint64
+	displaced bool // an event on the tape has given way to another copy
+	stale     bool // and the partial rows still hold it
+
+	// unchecked came from Kafka, and may have duplicates. A worker only passes
+	// them on, and whoever merges them has to check them in any case.
+	unchecked tape
+}
+
+// log keeps and folds each event, unless it has one of the same id that sorts no later.
+func (f *Folder) log(events []observation) {
 	l := f.events
-	entry, tag := l.find(obs.id)
-	if *entry == 0 {
-		l.count++
-	} else {
-		a := address(*entry&addressMask - 1)
-		var held observation
-		if held.decode(&wire.Reader{Rest: l.bytes(a)[1:]}); f.compareEvents(obs, &held) >= 0 {
-			return
+	l.hashes = l.hashes[:0]
+	for i := range events {
+		l.hashes = append(l.hashes, hashText(events[i].id))
+	}
+	l.index.warm(l.hashes)
+	kept := 0
+	for i, hash := range l.hashes {
+		obs := &events[i]
+		entry := l.index.find(hash, func(address uint64) bool {
+			r := wire.Reader{Rest: l.bytes(address)[1:]}
+			return string(r.Bytes()) == obs.id
+		})
+		if *entry != 0 && !f.displaces(obs, l.bytes(numberOf(*entry))) {
+			continue
 		}
-		l.bytes(a)[0], l.stale = 0, l.stale || a < l.folded
+		l.index.set(entry, hash, l.append(obs))
+		if kept != i {
+			events[kept], *obs = *obs, events[kept]
+		}
+		kept++
 	}
-	if *entry = tag | uint64(l.append(obs)+1); l.count > len(l.table)*2/3 {
-		l.grow()
+	if !l.stale {
+		f.fold(events[:kept])
 	}
+}
+
+// displaces marks a stored event as dead if obs sorts before it.
+func (f *Folder) displaces(obs *observation, stored []byte) bool {
+	var held observation
+	if held.decode(&wire.Reader{Rest: stored[1:]}); f.compareEvents(obs, &held) >= 0 {
+		return false
+	}
+	stored[0], f.events.displaced, f.events.stale = 0, true, true
+	return true
 }
 
 // compareEvents orders copies of an event by content alone: by time, agent, and
@@ -139,39 +114,46 @@ func (f *Folder) compareEvents(a, b *observation) int {
 	return slices.Compare(content(a), content(b))
 }
 
-// foldEvents brings the partial rows up to date with the log.
+// foldEvents brings the partial rows up to date with the log, if there is one.
 func (f *Folder) foldEvents() {
 	l := f.events
-	if l.stale { // a fold cannot take a value back
-		f.rows, l.folded, l.stale = partialRows{}, 0, false
-		for _, s := range f.slots {
-			s.reset()
-		}
+	if l == nil {
+		return
 	}
-	l.each(l.folded, f.fold)
-	l.folded = l.end()
+	l.unchecked.each(f.log)
+	if l.unchecked = (tape{}); !l.stale {
+		return
+	}
+	f.rows, l.stale = newPartialRows(), false // a fold cannot take a value back
+	for k, s := range f.slots {
+		f.slots[k] = newSlot(s.fold, s.key, f.rows.pool)
+		f.slots[k].expired = s.expired
+	}
+	l.each(f.fold)
 }
 
-func (obs *observation) encode(w *wire.Writer) {
-	w.Text(obs.id)
-	w.Len(int(obs.agent))
-	w.Word(uint64(obs.time))
-	w.Int(obs.period)
-	obs.origin.encode(w)
-	w.Len(len(obs.entries))
-	for _, e := range obs.entries {
-		w.Len(int(e.slot))
-		e.value.encode(w)
+// encode writes the events that a sieve keeps, and then the number that have ever been dropped.
+func (l *eventLog) encode(w *wire.Writer, keep *sieve, gone int64) {
+	chunks, size := slices.Concat(l.chunks, l.unchecked.chunks), 0
+	for _, chunk := range chunks {
+		size += len(chunk)
 	}
-}
-
-// decode leaves obs.id pointing into the reader's bytes.
-func (obs *observation) decode(r *wire.Reader) {
-	id := r.Bytes()
-	obs.id = unsafe.String(unsafe.SliceData(id), len(id))
-	obs.agent, obs.time, obs.period = int32(r.Index(math.MaxInt32)), int64(r.Word()), r.Int()
-	obs.origin, obs.entries = decodeOrigin(r), obs.entries[:0]
-	for range r.Len() {
-		obs.entries = append(obs.entries, entry{int32(r.Index(math.MaxInt32)), decodeValue(r)})
+	*w = slices.Grow(*w, size+16)
+	if keep != nil || l.displaced {
+		chunks = l.unchecked.chunks
+		l.each(func(events []observation) {
+			for i := range events {
+				if keep.keepsEvent(&events[i]) {
+					events[i].encode(w)
+				} else {
+					gone++
+				}
+			}
+		})
 	}
+	for _, chunk := range chunks {
+		*w = append(*w, chunk...)
+	}
+	w.Bool(false)
+	w.Int(gone)
 }

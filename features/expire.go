@@ -65,9 +65,7 @@ func (p *plan) reach() int64 {
 // have been. It reports whether anything expired, which needs a window.
 func (f *Folder) Expire(of *Panel, periods int) (bool, error) {
 	before := opaque.Open(of).Newest - int64(max(periods, f.plan.Window)) + 1 - f.plan.reach()
-	if f.events != nil {
-		f.foldEvents()
-	}
+	f.foldEvents()
 	lapses := func(period int64) bool {
 		return period < before && (f.expiry.memories == nil || period >= f.expiry.before)
 	}
@@ -76,7 +74,11 @@ func (f *Folder) Expire(of *Panel, periods int) (bool, error) {
 	}
 	f.expiry.before, f.expiry.memories = before, f.plan.memories()
 	fresh := newFolder(f.plan)
-	if err := fresh.Merge(f.marshal(f.newSieve())); err != nil {
+	kept, err := f.marshal(f.newSieve())
+	if err == nil {
+		err = fresh.Merge(kept)
+	}
+	if err != nil {
 		return false, err
 	}
 	fresh.clock, fresh.progress, fresh.uniform, fresh.layout = f.clock, f.progress, f.uniform, f.layout
@@ -138,7 +140,7 @@ func (s *sieve) keepsEvent(obs *observation) bool {
 	if s == nil || obs.period >= s.expiry.before {
 		return true
 	}
-	row := s.rows.ids[rowKey{int64(obs.agent), obs.period}]
+	row, _ := s.rows.find(obs.agent, obs.period)
 	if slices.ContainsFunc(obs.entries, func(e entry) bool { return s.keepsCell(e.slot, row) }) {
 		return true
 	}

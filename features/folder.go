@@ -29,11 +29,13 @@ type Folder struct {
 	counted  []int64         // each agent's rows so far, where there is no time field
 	waiting  []*ingest.Batch // until a date shows whether the day comes first
 	progress Progress
-	values   int64    // that Add has folded
+	values   int64    // that Add and Merge have taken
 	layout   []string // the last batch's fields
 	uniform  bool     // every batch has had just those, and came through Add
 
-	lastPlace  ingest.Place // saves originOf from formatting every row's
+	work       workspace
+	memos      map[string]*memo // by column
+	lastPlace  ingest.Place     // saves originOf from formatting every row's
 	lastSource int32
 }
 
@@ -55,9 +57,12 @@ func NewFolder(opts Options, choice Choice) (*Folder, error) {
 }
 
 func newFolder(p *plan) *Folder {
-	f := &Folder{plan: p, clock: p.clock, slotIDs: map[[2]string]int32{}, keyCounts: map[string]int{}, seen: map[string]bool{}}
+	f := &Folder{
+		plan: p, clock: p.clock, rows: newPartialRows(),
+		slotIDs: map[[2]string]int32{}, keyCounts: map[string]int{}, seen: map[string]bool{}, memos: map[string]*memo{},
+	}
 	if p.EventID != "" {
-		f.events = newEventLog()
+		f.events = &eventLog{}
 	}
 	return f
 }
@@ -118,18 +123,21 @@ func (f *Folder) addRows(o *observer) ([]ingest.Rejected, error) {
 	rejected := slices.Clone(o.batch.Rejected)
 	times := make([]int64, 0, o.env.rows)
 	fromFile := o.env.rows > 0 && o.batch.Place(0).Topic == ""
-	var obs observation
-	for row := range o.env.rows {
-		if err := o.check(row, &obs); err != nil {
-			rejected = append(rejected, o.batch.Reject(row, err.Error()))
-			continue
+	for first, step := 0, o.runLength(); first < o.env.rows; first += step {
+		o.check(first, min(step, o.env.rows-first))
+		for i, fault := range f.work.faults {
+			if fault != nil {
+				rejected = append(rejected, o.batch.Reject(first+i, fault.Error()))
+			}
 		}
-		if err := o.complete(row, &obs); err != nil {
+		events, err := o.complete(first)
+		if err != nil {
 			return nil, err
 		}
-		times = append(times, obs.time)
-		f.take(&obs)
-		if f.values += int64(len(obs.entries)); fromFile {
+		for i := range events {
+			times = append(times, events[i].time)
+		}
+		if f.take(events, fromFile); fromFile {
 			if err := f.checkSparse(f.progress.Events + int64(len(times))); err != nil {
 				return nil, err
 			}
@@ -137,14 +145,19 @@ func (f *Folder) addRows(o *observer) ([]ingest.Rejected, error) {
 	}
 	f.progress.advance(times)
 	slices.SortStableFunc(rejected, func(a, b ingest.Rejected) int { return int(a.Line + a.Offset - b.Line - b.Offset) })
-	return rejected, nil
+	return rejected, f.rows.pool.Err()
 }
 
-func (f *Folder) take(obs *observation) {
-	if f.events != nil {
-		f.log(obs)
-	} else {
-		f.fold(obs)
+func (f *Folder) take(events []observation, fromFile bool) {
+	switch {
+	case f.events == nil:
+		f.fold(events)
+	case fromFile:
+		f.log(events)
+	default:
+		for i := range events {
+			f.events.unchecked.append(&events[i])
+		}
 	}
 }
 
@@ -214,6 +227,6 @@ func (f *Folder) slot(of *fold, key string) (int32, error) {
 	}
 	key = f.labels.list[f.labels.id(key)] // a copy that outlives the batch
 	f.slotIDs[[2]string{of.name, key}] = int32(len(f.slots))
-	f.slots = append(f.slots, &slot{fold: of, key: key})
+	f.slots = append(f.slots, newSlot(of, key, f.rows.pool))
 	return int32(len(f.slots) - 1), nil
 }

@@ -10,8 +10,7 @@ import (
 // identifier reads an agent or an event id. Where ids went through floats, as
 // in pandas or a spreadsheet, 42.0 is 42, and one that lost digits is refused,
 // since it would merge with its neighbours.
-func identifier(c cells, row int, field, setting string) (string, error) {
-	text := c.text(row)
+func identifier(text, field, setting string) (string, error) {
 	if text == "" {
 		return "", fmt.Errorf("%s (%s) is missing", field, setting)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"unsafe"
 
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/fault"
@@ -19,6 +20,23 @@ type rawColumn struct {
 	values []value
 	texts  []int32 // the distinct texts among the values, in order of appearance
 	labels *names
+
+	// For the table:
+	carried        []bool
+	ties           int
+	mixed, warning string
+}
+
+func (c *rawColumn) report(t *panel.Table) {
+	if t.Ties += c.ties; c.carried != nil {
+		t.Carried[c.name] = c.carried
+	}
+	if c.mixed != "" {
+		t.Mixed[c.name] = c.mixed
+	}
+	if c.warning != "" {
+		t.Warnings = append(t.Warnings, c.warning)
+	}
 }
 
 func (c *rawColumn) findTexts() {
@@ -42,6 +60,10 @@ func (c *rawColumn) dateOrder() scalar.DateOrder {
 	return scalar.UnknownOrder
 }
 
+func (c *rawColumn) needsOrder() bool {
+	return slices.ContainsFunc(c.texts, func(id int32) bool { return scalar.NeedsOrder(c.labels.list[id]) })
+}
+
 // stray is a value that is not of the kind that was tried.
 type stray struct {
 	value value
@@ -49,7 +71,8 @@ type stray struct {
 }
 
 // read converts the column to numbers or times. Unless lenient, it gives up at
-// the first value that is not one; else such values become missing.
+// the first value that is not one; else such values become missing. Once it has
+// succeeded, c.values is spent.
 func (c *rawColumn) read(kind expr.Kind, clock scalar.Clock, lenient bool) (expr.Column, *stray) {
 	var first *stray
 	note := func(v value, x float64, err error) float64 {
@@ -72,7 +95,11 @@ func (c *rawColumn) read(kind expr.Kind, clock scalar.Clock, lenient bool) (expr
 			return expr.Column{}, first
 		}
 	}
-	values := make([]float64, len(c.values))
+	// Where no value is left to explain, the numbers take the values' own memory.
+	values := unsafe.Slice((*float64)(unsafe.Pointer(unsafe.SliceData(c.values))), len(c.values))
+	if first != nil || kind == expr.Time {
+		values = make([]float64, len(c.values))
+	}
 	for i, v := range c.values {
 		switch {
 		case v == missing:
@@ -92,9 +119,17 @@ func (c *rawColumn) read(kind expr.Kind, clock scalar.Clock, lenient bool) (expr
 // text converts the column to labels, and counts the values that are numbers.
 func (c *rawColumn) text() (column expr.Column, numbers, present int) {
 	codes, values := map[value]float64{}, make([]float64, len(c.values))
-	var labels []string
+	labels := panel.Gather(c.labels.list, c.texts)
+	var textCodes []float64
+	for code, id := range c.texts {
+		*at(&textCodes, id) = float64(code)
+	}
 	for i, v := range c.values {
 		if values[i] = math.NaN(); v == missing {
+			continue
+		}
+		if present++; v.isText() {
+			values[i] = textCodes[v.textID()]
 			continue
 		}
 		code, ok := codes[v]
@@ -102,9 +137,7 @@ func (c *rawColumn) text() (column expr.Column, numbers, present int) {
 			code, labels = float64(len(labels)), append(labels, c.labels.text(v))
 			codes[v] = code
 		}
-		if values[i], present = code, present+1; !v.isText() {
-			numbers++
-		}
+		values[i], numbers = code, numbers+1
 	}
 	return expr.NewText(values, labels), numbers, present
 }
@@ -136,7 +169,7 @@ func (c *rawColumn) settle(t *panel.Table, clock scalar.Clock) (expr.Column, err
 	}
 	column, numbers, present := c.text()
 	if column.Why = c.explain(t, why); 2*numbers > present && !scalar.IsCode(c.labels.text(why.value)) {
-		t.Mixed[c.name] = fmt.Sprintf("%s is mostly numbers but is used as text, because %s; set panel.types to say which it is", c.name, column.Why)
+		c.mixed = fmt.Sprintf("%s is mostly numbers but is used as text, because %s; set panel.types to say which it is", c.name, column.Why)
 	}
 	return column, nil
 }
@@ -150,7 +183,7 @@ func (c *rawColumn) settleAsNeeded(t *panel.Table, clock scalar.Clock) (expr.Col
 	case scalar.Ambiguous(c.labels.text(why.value)):
 		return column, fmt.Errorf("%s: %s", c.name, c.explain(t, why))
 	default:
-		t.Warnings = append(t.Warnings, fmt.Sprintf("%s: %s; such values count as missing", c.name, c.explain(t, why)))
+		c.warning = fmt.Sprintf("%s: %s; such values count as missing", c.name, c.explain(t, why))
 	}
 	return column, nil
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/ddcflow/ddcflow/internal/fault"
 	"github.com/ddcflow/ddcflow/internal/panel"
-	"github.com/ddcflow/ddcflow/internal/scalar"
 )
 
 // ErrNoPeriod is wrapped by the error about events that are all in open periods.
@@ -77,74 +76,82 @@ func (f *Folder) stopsShort(periods []int64) bool {
 	return gap > leastGap && gap*float64(f.rows.periods[periods[n-1]].events) >= manyEvents
 }
 
+// datedRow is a partial row beside its key.
+type datedRow struct {
+	period     int64
+	row, agent int32
+}
+
 // sortedRows returns the closed partial rows by agent and then period.
-func (f *Folder) sortedRows(open int64) [][]int32 {
-	counts := make([]int, len(f.agents.list))
-	for _, key := range f.rows.keys {
-		counts[key.agent]++
-	}
-	byAgent, space := make([][]int32, len(counts)), make([]int32, len(f.rows.keys))
-	for agent, n := range counts {
-		byAgent[agent], space = space[:0:n], space[n:]
-	}
-	for row, key := range f.rows.keys {
-		if key.period < open {
-			byAgent[key.agent] = append(byAgent[key.agent], int32(row))
-		}
-	}
+func (f *Folder) sortedRows(open int64) [][]datedRow {
 	gone := int64(math.MinInt64) // agents last seen before this have no row in the window
 	if f.expiry.memories != nil && f.plan.actions.fallback == panel.NoAction {
 		gone = f.expiry.before
 	}
-	byAgent = slices.DeleteFunc(byAgent, func(rows []int32) bool {
-		return !slices.ContainsFunc(rows, func(row int32) bool { return f.rows.keys[row].period >= gone })
-	})
-	for _, rows := range byAgent {
-		slices.SortFunc(rows, func(a, b int32) int { return cmp.Compare(f.rows.keys[a].period, f.rows.keys[b].period) })
+	order, ends := f.agents.sorted(), make([]int32, len(f.agents.list))
+	for _, key := range f.rows.keys {
+		if key.period < open {
+			ends[key.agent]++
+		}
 	}
-	slices.SortFunc(byAgent, func(a, b []int32) int { return scalar.CompareNames(f.agentOf(a[0]), f.agentOf(b[0])) })
+	total := int32(0)
+	for _, agent := range order {
+		ends[agent], total = total, total+ends[agent]
+	}
+	space := make([]datedRow, total)
+	for row, key := range f.rows.keys {
+		if key.period < open {
+			space[ends[key.agent]] = datedRow{key.period, int32(row), int32(key.agent)}
+			ends[key.agent]++
+		}
+	}
+	byAgent, start := make([][]datedRow, 0, len(order)), int32(0)
+	for _, agent := range order {
+		rows := space[start:ends[agent]]
+		slices.SortFunc(rows, func(a, b datedRow) int { return cmp.Compare(a.period, b.period) })
+		if start = ends[agent]; len(rows) > 0 && rows[len(rows)-1].period >= gone {
+			byAgent = append(byAgent, rows)
+		}
+	}
 	return byAgent
 }
 
-func (f *Folder) agentOf(row int32) string { return f.agents.list[f.rows.keys[row].agent] }
-
 // layOut gives t its rows, and returns the partial row behind each, or
 // panel.NoRow in a silent period. The agents marked in extend run on to last.
-func (f *Folder) layOut(t *panel.Table, byAgent [][]int32, extend []bool, last int64) ([]int32, error) {
+func (f *Folder) layOut(t *panel.Table, byAgent [][]datedRow, extend []bool, last int64) ([]int32, error) {
 	fill := !f.plan.rowwise() || f.plan.actions.fallback != panel.NoAction
-	period := func(row int32) int64 { return f.rows.keys[row].period }
 	end := func(agent int) int64 {
 		if extend != nil && extend[agent] {
 			return last
 		}
-		return period(byAgent[agent][len(byAgent[agent])-1])
+		return byAgent[agent][len(byAgent[agent])-1].period
 	}
 	total, firstFilled := 0, f.expiry.firstFilled()
 	for agent, rows := range byAgent {
 		if !fill {
 			total += len(rows)
-		} else if total += int(max(0, end(agent)-max(firstFilled, period(rows[0])))) + 1; total > fillAllowance+fillPerRow*len(f.rows.keys) {
+		} else if total += int(max(0, end(agent)-max(firstFilled, rows[0].period))) + 1; total > fillAllowance+fillPerRow*len(f.rows.keys) {
 			return nil, fault.At("panel.period", "filling silent periods would make more rows than the limit of %d, as for agent %s from %s to %s; "+
 				"choose a longer period, or check those times", fillAllowance+fillPerRow*len(f.rows.keys),
-				fault.Quote(f.agentOf(rows[0])), t.PeriodName(period(rows[0])), t.PeriodName(end(agent)))
+				fault.Quote(f.agents.list[rows[0].agent]), t.PeriodName(rows[0].period), t.PeriodName(end(agent)))
 		}
 	}
-	if err := f.checkCells(total, maxCells); err != nil {
+	if err := f.checkCells(total, f.cellLimit()); err != nil {
 		return nil, err
 	}
 	t.Agents, t.Agent, t.Period = make([]string, len(byAgent)), make([]int32, 0, total), make([]int64, 0, total)
 	source := make([]int32, 0, total)
 	for agent, rows := range byAgent {
-		t.Agents[agent] = f.agentOf(rows[0])
-		for p, stop := period(rows[0]), end(agent); p <= stop; p++ {
+		t.Agents[agent] = f.agents.list[rows[0].agent]
+		for p, stop := rows[0].period, end(agent); p <= stop; p++ {
 			row := int32(panel.NoRow)
-			if len(rows) > 0 && (!fill || period(rows[0]) == p) {
-				row, p, rows = rows[0], period(rows[0]), rows[1:]
+			if len(rows) > 0 && (!fill || rows[0].period == p) {
+				row, p, rows = rows[0].row, rows[0].period, rows[1:]
 			}
 			t.Agent, t.Period, source = append(t.Agent, int32(agent)), append(t.Period, p), append(source, row)
 			if row == panel.NoRow && p < firstFilled { // one silent period does all that a run of expired ones would
 				if p = firstFilled - 1; len(rows) > 0 {
-					p = min(p, period(rows[0])-1)
+					p = min(p, rows[0].period-1)
 				}
 			}
 		}

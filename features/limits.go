@@ -10,7 +10,10 @@ import (
 const (
 	maxKeys   = 2_000  // distinct values under one by
 	maxFields = 10_000 // columns, where each field is one
-	maxCells  = 1_000_000_000
+
+	// A panel may have this many cells, or denseCells for each value that it was given.
+	maxCells   = 1_000_000_000
+	denseCells = 10
 
 	// Files may make this many cells, and cellsPerValue more for each value they hold.
 	cellAllowance = 10_000_000
@@ -25,10 +28,12 @@ const (
 // checkSparse stops a small input from making a huge and empty panel. It is not
 // for a stream, where a worker sees only some of each row's values.
 func (f *Folder) checkSparse(events int64) error {
-	rows := max(len(f.rows.keys), len(f.agents.list)) // events with ids are not yet in rows
-	rows = int(min(int64(rows), events))              // the values of merged rows are not counted
-	return f.checkCells(rows, min(maxCells, cellAllowance+cellsPerValue*f.values))
+	rows := max(len(f.rows.keys), len(f.agents.list)) // events with ids may not be in rows yet
+	rows = int(min(int64(rows), events))              // merged rows came from a stream
+	return f.checkCells(rows, min(f.cellLimit(), cellAllowance+cellsPerValue*f.values))
 }
+
+func (f *Folder) cellLimit() int64 { return max(maxCells, denseCells*f.values) }
 
 // checkCells applies a limit, unless the user has set one.
 func (f *Folder) checkCells(rows int, limit int64) error {

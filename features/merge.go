@@ -1,10 +1,13 @@
 package features
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"unsafe"
 
 	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/packed"
 	"github.com/ddcflow/ddcflow/internal/wire"
 )
 
@@ -30,7 +33,7 @@ func (f *Folder) Merge(data []byte) error {
 	if len(m.Rest) > 0 {
 		return wire.ErrDamaged
 	}
-	return m.Err
+	return cmp.Or(m.Err, f.rows.pool.Err())
 }
 
 // Narrowed reports whether the last Merge passed over a column.
@@ -83,9 +86,13 @@ func (m *merger) readHead() error {
 }
 
 func (m *merger) readNames(into *names) []int32 {
-	ids := make([]int32, m.Len())
-	for i := range ids {
-		ids[i] = into.id(m.Text())
+	count := m.Len()
+	ids, texts := make([]int32, 0, count), make([]string, 0, runLength)
+	for i := range count {
+		text := m.Bytes()
+		if texts = append(texts, unsafe.String(unsafe.SliceData(text), len(text))); len(texts) == runLength || i+1 == count {
+			ids, texts = into.ids(ids, texts), texts[:0]
+		}
 	}
 	return ids
 }
@@ -119,8 +126,9 @@ func (m *merger) ourOrigin(o origin) origin {
 }
 
 func (m *merger) readEvents() {
-	var obs observation
+	events := run{take: m.log}
 	for m.Bool() {
+		obs := events.next()
 		obs.decode(&m.Reader)
 		obs.agent, obs.origin = m.lookUp(m.agentIDs, obs.agent), m.ourOrigin(obs.origin)
 		kept := obs.entries[:0]
@@ -132,8 +140,9 @@ func (m *merger) readEvents() {
 		if obs.entries = kept; m.Err != nil {
 			return
 		}
-		m.log(&obs)
+		m.values += int64(len(kept))
 	}
+	events.flush()
 	m.expiry.events += m.Int()
 }
 
@@ -157,23 +166,24 @@ func (m *merger) readRows() {
 		rows[i] = m.row(agent, period, from)
 	}
 	for k, id := range m.theirSlots {
-		s := &slot{fold: &fold{op: m.ops[k]}} // takes the values of a dropped column
+		s := newSlot(&fold{op: m.ops[k]}, "", &packed.Pool{}) // takes the values of a dropped column
 		if id >= 0 {
 			s = m.slots[id]
 		}
 		for i := m.Index(len(rows) + 1); i > 0 && m.Err == nil; i = m.Index(len(rows) + 1) {
 			m.readCell(s, rows[i-1])
+			m.values++
 		}
+		m.rows.pool.Sweep()
 	}
 }
 
 func (m *merger) readCell(s *slot, row int32) {
 	if s.op <= opMean {
-		*at(&s.counts, row) += m.Int()
+		*s.main.At(row) += uint64(m.Int())
 		if s.op == opCount {
 			return
 		}
-		at(&s.sums, row)
 		for range m.Len() {
 			if part := decodeValue(&m.Reader).number(); math.Abs(part) <= math.MaxFloat64 {
 				s.addToSum(row, part)

@@ -15,38 +15,27 @@ import (
 // allows for any producer that writes local time as UTC.
 const futureLimit = 24 * time.Hour
 
-// observation is all that the panel needs of one event.
-type observation struct {
-	id           string // may point into a buffer
-	agent        int32
-	time, period int64 // time is in Unix nanoseconds, or equals the period
-	origin       origin
-	entries      []entry
-}
-
-// entry is a value for one slot.
-type entry struct {
-	slot  int32
-	value value
-}
-
-// observer turns the rows of one batch into observations.
+// observer turns the rows of one batch into observations, a run at a time and
+// within a run a column at a time.
 type observer struct {
 	*Folder
 	batch           *ingest.Batch
 	env             *eventEnv
 	agent, time, id cells
 	inputs          []input
-	found           []value // of the current row, by input
-	agentID         string  // of the current row
 }
 
-// input is one fold's view of a batch.
-type input struct {
-	*fold
-	cells, keys cells
-	picked      []float64 // the result of where, or nil
-	slot        int32     // unless the fold has by
+// workspace is what an observer knows of the current run. It outlives a batch
+// only so that it need not be allocated again.
+type workspace struct {
+	faults   []error // by row: the first reason why it is no event
+	observed []observation
+	agentIDs []string
+	numbers  []float64
+	found    []value // by input and row
+	good     []int32 // the rows without a fault
+	ids      []int32
+	entries  []entry
 }
 
 func (f *Folder) newObserver(b *ingest.Batch, fields map[string]cells, order []string) (*observer, error) {
@@ -80,18 +69,36 @@ func (f *Folder) newObserver(b *ingest.Batch, fields map[string]cells, order []s
 		}
 		o.inputs = append(o.inputs, in)
 	}
-	o.found = make([]value, len(o.inputs))
 	return o, nil
 }
 
-// check reads a row's time and values, and returns why it is no event.
-func (o *observer) check(row int, obs *observation) (err error) {
+// runLength is shorter for very wide rows, to bound the workspace.
+func (o *observer) runLength() int { return max(1, min(runLength, 1<<17/(len(o.inputs)+1))) }
+
+func resize[T any](list []T, n int) []T { return roomFor(list[:0], n)[:n] }
+
+// check reads the keys and values of n rows, and finds their faults.
+func (o *observer) check(first, n int) {
+	w := &o.work
+	w.faults, w.observed, w.agentIDs = resize(w.faults, n), resize(w.observed, n), resize(w.agentIDs, n)
+	w.numbers, w.found = resize(w.numbers, n), resize(w.found, n*len(o.inputs))
+	for i := range n {
+		w.faults[i] = o.readKeys(first+i, &w.agentIDs[i], &w.observed[i])
+	}
+	for k := range o.inputs {
+		in := &o.inputs[k]
+		in.found = w.found[k*n:][:n]
+		o.readValues(in, first)
+	}
+}
+
+func (o *observer) readKeys(row int, agent *string, obs *observation) (err error) {
 	p := o.plan
-	if o.agentID, err = identifier(o.agent, row, p.Agent, "panel.agent"); err != nil {
+	if *agent, err = identifier(o.agent.text(row), p.Agent, "panel.agent"); err != nil {
 		return err
 	}
 	if p.EventID != "" {
-		if obs.id, err = identifier(o.id, row, p.EventID, "panel.event_id"); err != nil {
+		if obs.id, err = identifier(o.id.text(row), p.EventID, "panel.event_id"); err != nil {
 			return err
 		}
 	}
@@ -104,17 +111,8 @@ func (o *observer) check(row int, obs *observation) (err error) {
 			return badValue(p.Time, text, err)
 		}
 	}
-	if len(o.env.faults) > 0 && o.env.faults[row] != nil {
+	if len(o.env.faults) > 0 {
 		return o.env.faults[row]
-	}
-	for k := range o.inputs {
-		in := &o.inputs[k]
-		if o.found[k] = missing; in.picked != nil && !expr.Holds(in.picked[row]) {
-			continue
-		}
-		if o.found[k], err = o.read(in, row); err != nil {
-			return badValue(in.field, in.cells.text(row), err)
-		}
 	}
 	return nil
 }
@@ -138,91 +136,76 @@ func (o *observer) readTime(text string, received time.Time, obs *observation) e
 		return errors.New("may be YYYYMMDDhhmm or milliseconds in 1976; add the seconds, or write it in ISO 8601")
 	case t.Before(earliest) || t.After(latest):
 		return errors.New("is not between the years 1678 and 2261")
-	case received.Unix() > 0 && t.Sub(received) > futureLimit:
+	case received.Unix() > 0 && t.Unix() > received.Unix() && t.Sub(received) > futureLimit:
 		return errors.New("is in the future: more than a day after its Kafka record")
 	}
 	obs.time, obs.period = t.UnixNano(), o.plan.calendar.Period(t)
 	return nil
 }
 
-func (o *observer) read(in *input, row int) (value, error) {
-	if in.op == opCount {
-		return numberValue(1), nil
+// complete returns the observations of the rows that have passed check.
+func (o *observer) complete(first int) ([]observation, error) {
+	w := &o.work
+	w.good = w.good[:0]
+	for i, fault := range w.faults {
+		if fault != nil {
+			continue
+		}
+		if to := len(w.good); to != i {
+			w.observed[to], w.agentIDs[to] = w.observed[i], w.agentIDs[i]
+		}
+		w.good = append(w.good, int32(i))
 	}
-	if in.cells.number != nil && in.actions == nil && in.kind <= expr.Number {
-		if v := in.cells.number(row); math.Abs(v) <= largestAddend {
-			return numberValue(v), nil
+	events := w.observed[:len(w.good)]
+	w.ids, w.entries = o.agents.ids(w.ids[:0], w.agentIDs[:len(events)]), resize(w.entries, len(w.found))
+	for j, i := range w.good {
+		obs := &events[j]
+		obs.agent, obs.entries = w.ids[j], w.entries[j*len(o.inputs):][:0:len(o.inputs)]
+		if o.plan.Time == "" {
+			count := at(&o.counted, obs.agent)
+			obs.time, obs.period = *count, *count
+			*count++
+		}
+		if o.plan.rowwise() {
+			obs.origin = o.originOf(o.batch.Place(first + int(i)))
 		}
 	}
-	text := in.cells.text(row)
-	switch {
-	case text == "":
-		return missing, nil
-	case in.actions != nil:
-		a, err := in.actions.find(text)
-		if err != nil {
-			return missing, err
+	for k := range o.inputs {
+		if err := o.addEntries(&o.inputs[k], first, events); err != nil {
+			return nil, err
 		}
-		return o.labels.read(in.actions.values[a][0]), nil
-	case in.kind == expr.Number:
-		v, err := expr.Read(text, expr.Number, o.clock)
-		if math.Abs(v) > largestAddend {
-			err = errors.New("is too large")
-		} else if err != nil {
-			err = notNumber(text)
-		}
-		return numberValue(v), err
-	case in.kind == expr.Time:
-		return o.readDate(in, text)
-	case in.kind == expr.Text:
-		return textValue(o.labels.id(text)), nil
 	}
-	return o.labels.read(text), nil
+	return events, nil
 }
 
-// readDate keeps the text of a date, since its whole column decides whether the
-// day comes first. Only min and max must know now.
-func (o *observer) readDate(in *input, text string) (value, error) {
-	t, err := o.plan.clock.Parse(text)
-	if in.op <= opMax {
-		text = t.UTC().Format("2006-01-02T15:04:05.000000Z") // sorts as the times do
-	} else if errors.Is(err, scalar.ErrDateOrder) {
-		_, err = scalar.Clock{Zone: o.clock.Zone, Order: max(scalar.OrderOf(text), scalar.DayFirst)}.Parse(text)
-	}
-	if err != nil {
-		return missing, err
-	}
-	return textValue(o.labels.id(text)), nil
-}
-
-// complete fills in the rest of an observation that has passed check.
-func (o *observer) complete(row int, obs *observation) error {
-	obs.agent, obs.entries = o.agents.id(o.agentID), obs.entries[:0]
-	if o.plan.Time == "" {
-		count := at(&o.counted, obs.agent)
-		obs.time, obs.period = *count, *count
-		*count++
-	}
-	if o.plan.rowwise() {
-		obs.origin = o.originOf(o.batch.Place(row))
-	}
-	for k, v := range o.found {
+func (o *observer) addEntries(in *input, first int, events []observation) (err error) {
+	for j, i := range o.work.good {
+		v, slot := in.found[i], in.slot
 		if v == missing {
 			continue
 		}
-		in := &o.inputs[k]
-		slot := in.slot
 		if in.by != "" {
-			key := in.keys.text(row)
+			key := in.keys.text(first + int(i))
 			if key == "" {
 				continue
 			}
-			var err error
-			if slot, err = o.slot(in.fold, key); err != nil {
+			if slot, err = o.slotOfKey(in, key); err != nil {
 				return err
 			}
 		}
-		obs.entries = append(obs.entries, entry{slot, v})
+		obs := &events[j]
+		obs.entries = obs.entries[:len(obs.entries)+1]
+		obs.entries[len(obs.entries)-1] = entry{slot, v}
+		o.values++
 	}
 	return nil
+}
+
+func (o *observer) slotOfKey(in *input, key string) (_ int32, err error) {
+	id := in.seen.id(key)
+	if int(id) == len(in.slots) {
+		in.slots = append(in.slots, 0)
+		in.slots[id], err = o.slot(in.fold, key)
+	}
+	return in.slots[id], err
 }

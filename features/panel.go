@@ -13,6 +13,7 @@ import (
 	"github.com/ddcflow/ddcflow/internal/frame"
 	"github.com/ddcflow/ddcflow/internal/opaque"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 )
 
 // Panel has one row for each agent and closed period. It is never changed, and
@@ -25,10 +26,7 @@ func (f *Folder) Panel(cutoff Cutoff) (*Panel, error) {
 	if err := f.checkDates(); err != nil {
 		return nil, err
 	}
-	if f.events != nil {
-		f.foldEvents()
-	}
-	if f.rows.clash != "" {
+	if f.foldEvents(); f.rows.clash != "" {
 		return nil, errors.New(f.rows.clash)
 	}
 	if len(f.seen) > 0 {
@@ -41,11 +39,14 @@ func (f *Folder) Panel(cutoff Cutoff) (*Panel, error) {
 		return nil, err
 	}
 	byAgent := f.sortedRows(h.open)
-	t, going, err := f.table(byAgent, nil, h, cutoff)
-	if err == nil && f.plan.actions.fallback != panel.NoAction && f.plan.Time != "" {
-		// Whose silence means the default is known only once actions are derived.
-		t, _, err = f.table(byAgent, going, h, cutoff)
+	var going []bool
+	if f.plan.actions.fallback != panel.NoAction && f.plan.Time != "" {
+		// Whose silence means the default is known only once the actions are.
+		if _, going, err = f.table(byAgent, nil, h, cutoff, true); err != nil {
+			return nil, err
+		}
 	}
+	t, _, err := f.table(byAgent, going, h, cutoff, false)
 	if err != nil {
 		return nil, err
 	}
@@ -70,12 +71,12 @@ func (f *Folder) neededFields(unlabelled bool) []string {
 }
 
 // table builds all but what depends on keep, and returns the agents whose
-// spell is still going.
-func (f *Folder) table(byAgent [][]int32, extend []bool, h horizon, cutoff Cutoff) (*panel.Table, []bool, error) {
+// spell is still going. With actionsOnly, it may leave out the other columns.
+func (f *Folder) table(byAgent [][]datedRow, extend []bool, h horizon, cutoff Cutoff, actionsOnly bool) (*panel.Table, []bool, error) {
 	p := f.plan
 	t := &panel.Table{
 		Calendar: p.calendar, Times: f.clock, Events: h.events, Open: h.held, Newest: h.newest,
-		Columns: map[string]expr.Column{}, Derived: p.derived, Order: p.order, Definitions: p.definitions(),
+		Columns: map[string]panel.Stored{}, Derived: p.derived, Order: p.order, Definitions: p.definitions(),
 		Keys:    []string{p.Agent, p.Time, p.EventID, p.actions.column},
 		Actions: p.actions.names, Terminal: p.actions.terminal,
 		Mixed: map[string]string{}, Carried: map[string][]bool{},
@@ -89,10 +90,7 @@ func (f *Folder) table(byAgent [][]int32, extend []bool, h horizon, cutoff Cutof
 	if err != nil {
 		return nil, nil, err
 	}
-	if err := f.addFolded(t, source, cutoff.Expect); err != nil {
-		return nil, nil, err
-	}
-	if err := p.addDerived(t); err != nil {
+	if err := f.addColumns(t, source, cutoff.Expect, actionsOnly); err != nil {
 		return nil, nil, err
 	}
 	if t.Action, err = p.actions.stated(t, cutoff.Unlabelled); err != nil {
@@ -105,23 +103,47 @@ func (f *Folder) table(byAgent [][]int32, extend []bool, h horizon, cutoff Cutof
 func (p *Panel) Warnings() []string { return slices.Clone(opaque.Open(p).Warnings) }
 
 // Record returns the rows that keep and window leave: agent, period, and then
-// every column. The caller releases it.
+// every column. The caller releases it. It panics if a temporary file that holds
+// part of a very large panel cannot be read; [Panel.ReadRecord] does not.
 func (p *Panel) Record() arrow.Record {
+	record, err := p.ReadRecord()
+	if err != nil {
+		panic(err)
+	}
+	return record
+}
+
+// ReadRecord is [Panel.Record] with an error in place of the panic.
+func (p *Panel) ReadRecord() (arrow.Record, error) {
 	t := opaque.Open(p)
 	rows := t.Rows(func(row int) bool { return t.Kept[row] })
-	out := t.KeyFrame(rows)
-	for _, name := range t.Names {
-		c, shown := t.Columns[name].Take(rows), name
-		if name == "agent" || name == "period" {
-			isKey := name == "agent" && t.Keys[0] == "agent" || name == "period" && t.Keys[1] == "period" && t.Calendar == nil
-			if shown = "input." + name; isKey {
-				continue
-			}
+	names := slices.DeleteFunc(slices.Clone(t.Names), func(name string) bool {
+		return name == "agent" && t.Keys[0] == "agent" || name == "period" && t.Keys[1] == "period" && t.Calendar == nil
+	})
+	var out *frame.Frame
+	arrays := make([]arrow.Array, len(names))
+	err := parallel.Each(1+len(names), func(k int) (err error) {
+		if k--; k < 0 {
+			out = t.KeyFrame(rows)
+			return nil
 		}
-		if name == t.Keys[0] {
+		var c expr.Column
+		if names[k] == t.Keys[0] {
 			c = t.AgentColumn().Take(rows)
+		} else if c, err = t.Take(names[k], rows); err != nil {
+			return err
 		}
-		out.Add(shown, frame.Of(c, t.Times.Zone))
+		arrays[k] = frame.Of(c, t.Times.Zone)
+		return nil
+	})
+	if err != nil {
+		return nil, err
 	}
-	return out.Record()
+	for k, name := range names {
+		if name == "agent" || name == "period" {
+			name = "input." + name
+		}
+		out.Add(name, arrays[k])
+	}
+	return out.Record(), nil
 }

@@ -1,19 +1,36 @@
 package features
 
-// slot is one column of partial rows: a fold, and one value of its by field.
-// It uses only the slices that its operation needs, and each reaches only as
-// far as the last row that has a value.
+import (
+	"math"
+
+	"github.com/ddcflow/ddcflow/internal/packed"
+)
+
+// slot is one column of partial rows: a fold, and one value of its by field. It
+// uses only the vectors that its operation needs.
 type slot struct {
 	*fold
 	key     string
 	expired bool // it had values in periods that have expired
 
-	counts  []int64 // count, sum and mean
-	sums    []exactSum
-	spilled map[int32][]float64
-	values  []value // the other operations
-	times   []int64 // first and last
-	tied    []bool  // another value came at the same time
+	// main is 0 where no event gave a value. Else it is the count for count, sum
+	// and mean, and the value for the others.
+	main      *packed.Vector
+	high, low *packed.Vector // of an exactSum
+	spilled   map[int32][]float64
+	times     *packed.Vector // first and last
+	tied      *packed.Vector // 1 if another value came at the same time
+}
+
+func newSlot(of *fold, key string, pool *packed.Pool) *slot {
+	s := &slot{fold: of, key: key, main: pool.Vector()}
+	switch of.op {
+	case opSum, opMean:
+		s.high, s.low = pool.Vector(), pool.Vector()
+	case opFirst, opLast:
+		s.times, s.tied = pool.Vector(), pool.Vector()
+	}
+	return s
 }
 
 func (s *slot) columnName() string {
@@ -23,63 +40,61 @@ func (s *slot) columnName() string {
 	return s.name + "." + s.key
 }
 
-func (s *slot) reset() { *s = slot{fold: s.fold, key: s.key, expired: s.expired} }
-
-// at returns the place of a row in a slice, which it grows with zeros.
-func at[T any](list *[]T, row int32) *T {
-	if short := int(row) + 1 - len(*list); short > 0 {
-		*list = append(*list, make([]T, short)...)
-	}
-	return &(*list)[row]
-}
-
 // has reports whether any event gave the row a value.
-func (s *slot) has(row int32) bool {
-	if s.op <= opMean {
-		return int(row) < len(s.counts) && s.counts[row] > 0
-	}
-	return int(row) < len(s.values) && s.values[row] != missing
+func (s *slot) has(row int32) bool { return s.main.Get(row) != 0 }
+
+func (s *slot) sum(row int32) exactSum {
+	return exactSum{math.Float64frombits(s.high.Get(row)), math.Float64frombits(s.low.Get(row))}
 }
 
 // add folds in one value. The result does not depend on the order of calls.
 func (s *slot) add(row int32, v value, time int64, labels *names) {
 	switch s.op {
 	case opCount:
-		*at(&s.counts, row)++
+		*s.main.At(row)++
 	case opSum, opMean:
-		*at(&s.counts, row)++
+		*s.main.At(row)++
 		s.addToSum(row, v.number())
 	case opMin, opMax:
-		held := at(&s.values, row)
-		if *held == missing || labels.compare(v, *held) > 0 == (s.op == opMax) {
-			*held = v
+		if held := s.main.At(row); value(*held) == missing || labels.compare(v, value(*held)) > 0 == (s.op == opMax) {
+			*held = uint64(v)
 		}
 	case opFirst, opLast:
 		s.addInTime(row, v, time, false, labels)
 	default:
-		*at(&s.values, row) = v
+		*s.main.At(row) = uint64(v)
 	}
 }
 
+// addToSum leaves the low parts unwritten, and so free, until a sum needs them.
 func (s *slot) addToSum(row int32, x float64) {
-	if spill := at(&s.sums, row).add(x); spill != 0 {
+	if x = addExactly(s.high.At(row), x); x == 0 {
+		return
+	}
+	if x = addExactly(s.low.At(row), x); x != 0 {
 		if s.spilled == nil {
 			s.spilled = map[int32][]float64{}
 		}
-		s.spilled[row] = absorb(s.spilled[row], spill)
+		s.spilled[row] = absorb(s.spilled[row], x)
 	}
 }
 
 func (s *slot) addInTime(row int32, v value, time int64, tied bool, labels *names) {
-	held, when, flag := at(&s.values, row), at(&s.times, row), at(&s.tied, row)
-	switch {
-	case *held == missing, time != *when && time > *when == (s.op == opLast):
-		*held, *when, *flag = v, time, tied
-	case time == *when:
-		*flag = *flag || tied || v != *held
-		if v != *held && s.winsTie(v, *held, labels) {
-			*held = v
+	place, when := s.main.At(row), s.times.At(row)
+	switch held := value(*place); {
+	case held == missing, time != int64(*when) && time > int64(*when) == (s.op == opLast):
+		if *place, *when = uint64(v), uint64(time); held != missing && s.tied.Get(row) != 0 {
+			*s.tied.At(row) = 0
 		}
+	case time != int64(*when):
+		return
+	case v != held:
+		if tied = true; s.winsTie(v, held, labels) {
+			*place = uint64(v)
+		}
+	}
+	if tied {
+		*s.tied.At(row) = 1
 	}
 }
 
@@ -96,20 +111,60 @@ func (s *slot) winsTie(v, held value, labels *names) bool {
 	return labels.compare(v, held) > 0
 }
 
-// result returns the folded value of a row, which may be negative for none.
-func (s *slot) result(row int32) value {
-	switch {
-	case row < 0 || !s.has(row):
-		if s.op <= opSum {
-			return numberValue(0)
-		}
-		return missing
-	case s.op == opCount:
-		return numberValue(float64(s.counts[row]))
-	case s.op == opSum:
-		return numberValue(s.sums[row].round(s.spilled[row]))
-	case s.op == opMean:
-		return numberValue(s.sums[row].round(s.spilled[row]) / float64(s.counts[row]))
+// placed visits the pages of a vector, each beside the places of its rows.
+func placed(v *packed.Vector, places []int32, visit func(first int32, words []uint64, places []int32)) {
+	for first := 0; first < len(places); first += packed.BlockLen {
+		words := v.Page(first / packed.BlockLen)
+		n := min(len(words), len(places)-first)
+		visit(int32(first), words[:n], places[first:first+n])
 	}
-	return s.values[row]
+}
+
+// countPlaced counts the words that are not 0 among the rows that have a place.
+func countPlaced(v *packed.Vector, places []int32) (count int) {
+	placed(v, places, func(_ int32, words []uint64, places []int32) {
+		for i, word := range words {
+			if word != 0 && places[i] >= 0 {
+				count++
+			}
+		}
+	})
+	return count
+}
+
+// results returns length folded values. Each partial row goes to its place,
+// unless that is negative.
+func (s *slot) results(places []int32, length int) []value {
+	out := make([]value, length)
+	if s.op <= opSum {
+		for i := range out {
+			out[i] = numberValue(0)
+		}
+	}
+	placed(s.main, places, func(first int32, words []uint64, places []int32) {
+		for i, word := range words {
+			switch {
+			case word == 0 || places[i] < 0:
+			case s.op > opMean:
+				out[places[i]] = value(word)
+			default:
+				out[places[i]] = numberValue(s.total(first+int32(i), float64(int64(word))))
+			}
+		}
+	})
+	return out
+}
+
+func (s *slot) total(row int32, count float64) float64 {
+	if s.op == opCount {
+		return count
+	}
+	var spilled []float64
+	if s.spilled != nil {
+		spilled = s.spilled[row]
+	}
+	if s.op == opSum {
+		count = 1
+	}
+	return s.sum(row).round(spilled) / count
 }

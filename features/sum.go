@@ -1,6 +1,9 @@
 package features
 
-import "math/big"
+import (
+	"math"
+	"math/big"
+)
 
 // largestAddend keeps every sum finite, in whatever order it is taken.
 const largestAddend = 1e290
@@ -16,11 +19,11 @@ func twoSum(a, b float64) (sum, err float64) {
 	return sum, (a - (sum - part)) + (b - part)
 }
 
-// add returns what did not fit, which is almost always 0.
-func (s *exactSum) add(x float64) (spill float64) {
-	s.high, x = twoSum(s.high, x)
-	s.low, spill = twoSum(s.low, x)
-	return spill
+// addExactly adds x to the float with the given bits, and returns what did not fit.
+func addExactly(bits *uint64, x float64) (rest float64) {
+	sum, rest := twoSum(math.Float64frombits(*bits), x)
+	*bits = math.Float64bits(sum)
+	return rest
 }
 
 // absorb adds x to a list of floats exactly, and keeps the list short.

@@ -21,30 +21,11 @@ func (v value) isText() bool    { return v-1 < math.MaxUint32 }
 func (v value) textID() int32   { return int32(v - 1) }
 func (v value) number() float64 { return math.Float64frombits(^uint64(v)) } // NaN unless a number
 
-// names numbers distinct texts. Its zero value is ready to use.
-type names struct {
-	list []string
-	ids  map[string]int32
-}
-
-// id copies s if it is new, so s may point into a buffer.
-func (n *names) id(s string) int32 {
-	id, ok := n.ids[s]
-	if !ok {
-		if n.ids == nil {
-			n.ids = map[string]int32{}
-		}
-		id, s = int32(len(n.list)), strings.Clone(s)
-		n.ids[s], n.list = id, append(n.list, s)
-	}
-	return id
-}
-
 // read stores text as a number where that loses nothing that could be a label.
 // 007 and the version 1.10 stay text until the whole column is known.
 func (n *names) read(text string) value {
 	const longestLabel = 8
-	if c := text[0]; c <= '9' && !scalar.IsCode(text) && (len(text) > longestLabel && measurement(text) || plainNumeral(text)) {
+	if text[0] <= '9' && (len(text) > longestLabel && measurement(text) || plainNumeral(text)) {
 		if v, ok := scalar.Number(text); ok {
 			return numberValue(v)
 		}
@@ -55,13 +36,25 @@ func (n *names) read(text string) value {
 // measurement is false of numerals such as +4930123456 and 1234567e8, which may be ids.
 func measurement(s string) bool { return s[0] != '+' && strings.Contains(s, ".") }
 
-// plainNumeral reports whether a short numeral is written as scalar.Format would.
+// plainNumeral reports whether a numeral is written as scalar.Format would, and
+// is no whole number that would lose digits.
 func plainNumeral(s string) bool {
-	whole, fraction, pointed := strings.Cut(strings.TrimPrefix(s, "-"), ".")
-	if !scalar.IsDigits(whole) || len(whole) > 1 && whole[0] == '0' {
-		return false
+	const alwaysExact = 15 // digits
+	digits, point := strings.TrimPrefix(s, "-"), -1
+	for i := range len(digits) {
+		if c := digits[i]; c == '.' && point < 0 && i > 0 {
+			point = i
+		} else if c-'0' > 9 {
+			return false
+		}
 	}
-	return !pointed || scalar.IsDigits(fraction) && fraction[len(fraction)-1] != '0'
+	switch {
+	case digits == "", digits[0] == '0' && len(digits) > 1 && point != 1:
+		return false
+	case point < 0:
+		return len(digits) <= alwaysExact || !scalar.IsCode(s)
+	}
+	return digits[len(digits)-1] > '0'
 }
 
 func (n *names) text(v value) string {

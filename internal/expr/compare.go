@@ -26,6 +26,9 @@ func (n *Node) compare(env Env) (Column, error) {
 	if err != nil {
 		return a, err
 	}
+	if label := n.args[1]; !ordering && a.Kind == Text && label.op == opText && label.text != "" {
+		return matchLabel(a, label.text, n.op == "=="), nil
+	}
 	if want == Ordered && a.Kind == Time {
 		want = Time
 	}
@@ -55,6 +58,15 @@ func (n *Node) compare(env Env) (Column, error) {
 		values[i] = truth(f(v, b.Values[i]))
 	}
 	return Column{Kind: Number, Values: values}, nil
+}
+
+// matchLabel is the commonest test of an event, in one pass.
+func matchLabel(c Column, label string, equal bool) Column {
+	code, values := c.Codes([]string{label})[0], make([]float64, len(c.Values))
+	for i, v := range c.Values {
+		values[i] = truth(v >= 0 && v == code == equal)
+	}
+	return Column{Kind: Number, Values: values}
 }
 
 // orderedKind tells from their form what two ordered operands must be.

@@ -38,6 +38,9 @@ func Ref(name string) *Node { return &Node{op: opColumn, text: name} }
 
 func (n *Node) isRef() bool { return n.op == opName || n.op == opColumn }
 
+// Column returns the name of the column, if n does no more than read one.
+func (n *Node) Column() (string, bool) { return n.text, n.isRef() }
+
 func (n *Node) walk(visit func(*Node)) {
 	visit(n)
 	for _, a := range n.args {

@@ -43,24 +43,40 @@ func (f *Frame) Record() arrow.Record {
 	return record
 }
 
-// fill appends each value through add, and a null for each NaN.
-func fill(b array.Builder, values []float64, add func(float64)) arrow.Array {
-	defer b.Release()
-	b.Reserve(len(values))
-	for _, v := range values {
-		if math.IsNaN(v) {
-			b.AppendNull()
-		} else {
-			add(v)
+// masked returns a column of the given buffers, which is null where values has NaN.
+func masked(kind arrow.DataType, values []float64, contents ...[]byte) arrow.Array {
+	valid, nulls := make([]byte, (len(values)+7)/8), len(values)
+	for i, v := range values {
+		var present byte
+		if !math.IsNaN(v) {
+			present = 1
+		}
+		valid[i/8] |= present << (i % 8)
+		nulls -= int(present)
+	}
+	buffers := []*memory.Buffer{memory.NewBufferBytes(valid)}
+	for _, content := range contents {
+		buffers = append(buffers, memory.NewBufferBytes(content))
+	}
+	data := array.NewData(kind, len(values), buffers, nil, nulls, 0)
+	defer data.Release()
+	return array.MakeFromData(data)
+}
+
+// zeroed converts values, with 0 for NaN.
+func zeroed[T int64 | float64](values []float64) []T {
+	out := make([]T, len(values))
+	for i, v := range values {
+		if !math.IsNaN(v) {
+			out[i] = T(v)
 		}
 	}
-	return b.NewArray()
+	return out
 }
 
 // Floats returns a column of doubles, in which NaN becomes null.
 func Floats(values []float64) arrow.Array {
-	b := array.NewFloat64Builder(memory.DefaultAllocator)
-	return fill(b, values, b.Append)
+	return masked(arrow.PrimitiveTypes.Float64, values, arrow.Float64Traits.CastToBytes(zeroed[float64](values)))
 }
 
 // Ints returns a column of 64-bit integers, in which NaN becomes null.
@@ -98,11 +114,24 @@ func Bools(values []bool) arrow.Array {
 func Of(c expr.Column, zone *time.Location) arrow.Array {
 	switch c.Kind {
 	case expr.Text:
-		b := array.NewStringBuilder(memory.DefaultAllocator)
-		return fill(b, c.Values, func(v float64) { b.Append(c.Labels[int(v)]) })
+		return labelled(c)
 	case expr.Time:
-		b := array.NewTimestampBuilder(memory.DefaultAllocator, &arrow.TimestampType{Unit: arrow.Microsecond, TimeZone: zone.String()})
-		return fill(b, c.Values, func(v float64) { b.Append(arrow.Timestamp(v)) })
+		kind := &arrow.TimestampType{Unit: arrow.Microsecond, TimeZone: zone.String()}
+		return masked(kind, c.Values, arrow.Int64Traits.CastToBytes(zeroed[int64](c.Values)))
 	}
 	return Floats(c.Values)
+}
+
+func labelled(c expr.Column) arrow.Array {
+	offsets := make([]int32, len(c.Values)+1)
+	for i, v := range c.Values {
+		offsets[i+1] = offsets[i] + int32(len(c.Format(v)))
+	}
+	text := make([]byte, 0, offsets[len(c.Values)])
+	for _, v := range c.Values {
+		if !math.IsNaN(v) {
+			text = append(text, c.Labels[int(v)]...)
+		}
+	}
+	return masked(arrow.BinaryTypes.String, c.Values, arrow.Int32Traits.CastToBytes(offsets), text)
 }

@@ -145,19 +145,29 @@ func (f *Filter) Require(e *expr.Node) (expr.Column, error) {
 	if err != nil {
 		return c, err
 	}
-	names, general := e.Names(), e.String()+" has no value"
-	f.Drop(func(row int32) string {
-		if !math.IsNaN(c.Values[row]) {
-			return ""
+	lacks := func(row int32) bool { return math.IsNaN(c.Values[row]) }
+	for _, name := range e.Names() {
+		if !f.Table.Has(name) || !slices.ContainsFunc(f.Rows, lacks) {
+			continue
 		}
-		for _, name := range names {
-			if column, ok := f.Table.Columns[name]; ok && math.IsNaN(column.Values[row]) {
-				return name + " is missing"
-			}
+		column, err := f.Table.Column(name, expr.Any)
+		if err != nil {
+			return c, err
 		}
-		return general
-	})
+		f.dropIf(name+" is missing", func(row int32) bool { return lacks(row) && math.IsNaN(column.Values[row]) })
+	}
+	f.dropIf(e.String()+" has no value", lacks)
 	return c, nil
+}
+
+func (f *Filter) dropIf(reason string, drops func(row int32) bool) {
+	if f.LeftOut == nil {
+		f.LeftOut = map[string]int{}
+	}
+	before := len(f.Rows)
+	if f.Rows = slices.DeleteFunc(f.Rows, drops); len(f.Rows) < before {
+		f.LeftOut[reason] += before - len(f.Rows)
+	}
 }
 
 // RequireState reads a state variable on the whole table, and drops the rows
@@ -167,13 +177,7 @@ func (f *Filter) RequireState(axis *Axis) (expr.Column, error) {
 	if err != nil {
 		return c, &fault.Setting{Key: "state." + axis.Name, Err: err}
 	}
-	reason := axis.Name + " is missing"
-	f.Drop(func(row int32) string {
-		if math.IsNaN(c.Values[row]) {
-			return reason
-		}
-		return ""
-	})
+	f.dropIf(axis.Name+" is missing", func(row int32) bool { return math.IsNaN(c.Values[row]) })
 	return c, nil
 }
 

@@ -4,7 +4,6 @@ package panel
 
 import (
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 
@@ -40,7 +39,7 @@ type Table struct {
 	Times    scalar.Clock
 
 	Names   []string // the columns, in output order
-	Columns map[string]expr.Column
+	Columns map[string]Stored
 	Derived map[string]*expr.Node
 	Order   []string // the derived columns, each after those it reads
 	// Definitions says how periods and each configured column were made, so
@@ -72,25 +71,6 @@ func (t *Table) Len() int { return len(t.Agent) }
 
 // Clock implements expr.Env.
 func (t *Table) Clock() scalar.Clock { return t.Times }
-
-// Column implements expr.Env. The names agent and period work unless the data
-// has columns of those names.
-func (t *Table) Column(name string, _ expr.Kind) (expr.Column, error) {
-	if c, ok := t.Columns[name]; ok {
-		return c, nil
-	}
-	switch name {
-	case "agent":
-		return t.AgentColumn(), nil
-	case "period":
-		return t.PeriodColumn(), nil
-	}
-	if slices.Contains(t.Families, name) {
-		return expr.Column{}, fmt.Errorf("%q stands for several columns; name one, or write %s.* among the controls", name, name)
-	}
-	valid := slices.AppendSeq(slices.Collect(maps.Keys(t.Columns)), maps.Keys(t.Derived))
-	return expr.Column{}, fault.Unknown("column", name, append(valid, "agent", "period"))
-}
 
 // Sources lists the columns that expressions read, also by way of derived ones.
 func (t *Table) Sources(names []string) []string {
@@ -139,25 +119,57 @@ func (t *Table) KeyFrame(rows []int32) *frame.Frame {
 	return &f
 }
 
+// memo remembers recent results of f. Neighbouring keys do not displace each other.
 func memo(f func(int64) float64) func(int64) float64 {
-	known := map[int64]float64{}
+	const size = 4093 // a prime, so that the microseconds of days spread too
+	type result struct {
+		key   int64
+		value float64
+		known bool
+	}
+	results := make([]result, size)
 	return func(key int64) float64 {
-		v, ok := known[key]
-		if !ok {
-			v = f(key)
-			known[key] = v
+		r := &results[uint64(key)%size]
+		if !r.known || r.key != key {
+			*r = result{key, f(key), true}
 		}
-		return v
+		return r.value
 	}
 }
 
 // Lag implements expr.Env. It looks at an earlier period, not an earlier row.
 func (t *Table) Lag(e *expr.Node, periods int, want expr.Kind) (expr.Column, error) {
+	return t.lag(e, want, t.Earlier(periods))
+}
+
+func (t *Table) lag(e *expr.Node, want expr.Kind, rows []int32) (expr.Column, error) {
+	if name, ok := e.Column(); ok {
+		return t.Take(name, rows)
+	}
 	c, err := e.Eval(t, want)
 	if err != nil {
 		return c, err
 	}
-	return c.Take(t.Earlier(periods)), nil
+	return c.Take(rows), nil
+}
+
+// earlier is Earlier for some rows.
+func (t *Table) earlier(rows []int32, periods int) []int32 {
+	const farthestScan = 4
+	if periods > farthestScan {
+		return Gather(t.Earlier(periods), rows)
+	}
+	found := make([]int32, len(rows))
+	for i, row := range rows {
+		found[i] = NoRow
+		for j := max(0, row-int32(periods)); j <= row; j++ {
+			if t.Agent[j] == t.Agent[row] && t.Period[j] == t.Period[row]-int64(periods) {
+				found[i] = j
+				break
+			}
+		}
+	}
+	return found
 }
 
 // Earlier returns, for each row, the same agent's row some periods before, or NoRow.
@@ -185,7 +197,8 @@ func (t *Table) since(env expr.Env, e *expr.Node, period func(row int) int64) (e
 	kind, periodOf := expr.Number, func(v float64) float64 { return v }
 	if t.Calendar != nil {
 		kind = expr.Time
-		periodOf = func(v float64) float64 { return float64(t.Calendar.PeriodOfMicro(int64(v))) }
+		of := memo(func(micro int64) float64 { return float64(t.Calendar.PeriodOfMicro(micro)) })
+		periodOf = func(v float64) float64 { return of(int64(v)) }
 	}
 	c, err := e.EvalAs(env, kind)
 	if err != nil {

@@ -32,7 +32,7 @@ func (v *View) Column(name string, want expr.Kind) (expr.Column, error) {
 	if definition := v.Table.Derived[name]; definition != nil && v.Changes(name) {
 		return definition.Eval(v, want)
 	}
-	return v.take(v.Table.Column(name, want))
+	return v.Table.Take(name, v.Rows)
 }
 
 // Changes reports whether a column is replaced, or derived from one that is.
@@ -60,13 +60,15 @@ func (v *View) Scaled(name string, factor float64, lags bool) (*View, error) {
 	}
 	t := *v.Table
 	scaled.Table, t.Columns = &t, maps.Clone(t.Columns)
-	if t.Columns[name], err = scale(v.Table); err != nil {
+	whole, err := scale(v.Table)
+	if err != nil {
 		return nil, err
 	}
+	t.Columns[name] = Hold(whole, nil)
 	follows := &View{Table: v.Table, Replace: map[string]expr.Column{name: {}}}
 	for _, derived := range t.Order {
 		if derived != name && follows.Changes(derived) {
-			if t.Columns[derived], err = t.Derived[derived].Eval(&t, expr.Any); err != nil {
+			if err := t.Define(derived, t.Derived[derived]); err != nil {
 				return nil, err
 			}
 		}
@@ -76,19 +78,12 @@ func (v *View) Scaled(name string, factor float64, lags bool) (*View, error) {
 
 // Lag implements expr.Env.
 func (v *View) Lag(e *expr.Node, periods int, want expr.Kind) (expr.Column, error) {
-	return v.take(v.Table.Lag(e, periods, want))
+	return v.Table.lag(e, want, v.Table.earlier(v.Rows, periods))
 }
 
 // Since implements expr.Env.
 func (v *View) Since(e *expr.Node) (expr.Column, error) {
 	return v.Table.since(v, e, func(i int) int64 { return v.Table.Period[v.Rows[i]] })
-}
-
-func (v *View) take(c expr.Column, err error) (expr.Column, error) {
-	if err != nil {
-		return c, err
-	}
-	return c.Take(v.Rows), nil
 }
 
 // Pick returns the view of some of v's rows.

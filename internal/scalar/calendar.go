@@ -18,6 +18,7 @@ type Calendar struct {
 	days    int64
 	shift   int64 // days from the start of period 0 to 1 January 1970
 	seconds int64
+	origin  int64 // the Unix time at which period 0 starts, where seconds is set
 }
 
 // NewCalendar reads a period: day, week, month, quarter, year or a duration.
@@ -44,7 +45,7 @@ func NewCalendar(period string, zone *time.Location) (*Calendar, error) {
 		case d%day == 0:
 			c.days = int64(d / day)
 		default:
-			c.seconds = int64(d / time.Second)
+			c.seconds, c.origin = int64(d/time.Second), Midnight(1970, time.January, 1, zone).Unix()
 		}
 	}
 	return c, nil
@@ -53,7 +54,7 @@ func NewCalendar(period string, zone *time.Location) (*Calendar, error) {
 // Period returns the number of the period that holds t.
 func (c *Calendar) Period(t time.Time) int64 {
 	if c.seconds > 0 {
-		return floorDiv(t.Unix()-c.origin(), c.seconds)
+		return floorDiv(t.Unix()-c.origin, c.seconds)
 	}
 	t = t.In(c.zone)
 	if c.months > 0 {
@@ -68,14 +69,12 @@ func (c *Calendar) Period(t time.Time) int64 {
 func (c *Calendar) Start(period int64) time.Time {
 	switch {
 	case c.seconds > 0:
-		return time.Unix(c.origin()+period*c.seconds, 0).In(c.zone)
+		return time.Unix(c.origin+period*c.seconds, 0).In(c.zone)
 	case c.months > 0:
 		return Midnight(1970, time.Month(1+period*c.months), 1, c.zone)
 	}
 	return Midnight(1970, time.January, int(1+period*c.days-c.shift), c.zone)
 }
-
-func (c *Calendar) origin() int64 { return Midnight(1970, time.January, 1, c.zone).Unix() }
 
 func floorDiv(a, b int64) int64 {
 	q := a / b

@@ -11,6 +11,39 @@ import (
 
 // Number reads a finite decimal number, or true and false as 1 and 0.
 func Number(s string) (float64, bool) {
+	if v, ok := shortNumber(s); ok {
+		return v, true
+	}
+	return anyNumber(s)
+}
+
+// powersOfTen are exact.
+var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22}
+
+// shortNumber reads up to 15 digits with or without a point. They and the power
+// of ten are exact, so the one division rounds as a parser would.
+func shortNumber(s string) (float64, bool) {
+	digits, negative := strings.CutPrefix(s, "-")
+	if digits == "" || len(digits) > 15 {
+		return 0, false
+	}
+	whole, places := int64(0), 0
+	for i := range len(digits) {
+		if c := digits[i]; c-'0' <= 9 {
+			whole = whole*10 + int64(c-'0')
+		} else if c != '.' || places > 0 || i+1 == len(digits) {
+			return 0, false
+		} else {
+			places = len(digits) - 1 - i
+		}
+	}
+	if negative {
+		whole = -whole
+	}
+	return float64(whole) / powersOfTen[places], true
+}
+
+func anyNumber(s string) (float64, bool) {
 	if s == "" {
 		return 0, false
 	}

@@ -46,6 +46,9 @@ func (c Clock) Parse(s string) (time.Time, error) {
 			return t, nil
 		}
 	}
+	if n, ok := shortInteger(s); ok {
+		return c.FromInt(n)
+	}
 	if IsDigits(strings.TrimPrefix(s, "-")) {
 		n, err := strconv.ParseInt(s, 10, 64)
 		if err != nil {
@@ -74,6 +77,26 @@ func (c Clock) Parse(s string) (time.Time, error) {
 		err = errOrder[c.Order]
 	}
 	return t, err
+}
+
+// shortInteger reads digits that are too few to overflow.
+func shortInteger(s string) (n int64, ok bool) {
+	if s == "" || len(s) > 18 {
+		return 0, false
+	}
+	for i := range len(s) {
+		if s[i]-'0' > 9 {
+			return 0, false
+		}
+		n = n*10 + int64(s[i]-'0')
+	}
+	return n, true
+}
+
+// NeedsOrder reports whether a DateOrder changes what Parse makes of s, if only its error.
+func NeedsOrder(s string) bool {
+	d, ok := scanYearLast(s)
+	return ok && d.day != d.month
 }
 
 // Ambiguous reports whether s is a date that cannot be read without a DateOrder.

@@ -25,6 +25,16 @@ func AppendFloat(dst []byte, v float64, bits int) []byte {
 	return strconv.AppendFloat(dst, v+0, 'f', -1, bits)
 }
 
+// Widen returns the number that a float32 is written as: the one nearest to 0.1 stands for 0.1.
+func Widen(v float32) float64 {
+	if wide := float64(v); math.Abs(wide) < 1<<24 && wide == math.Trunc(wide) {
+		return wide
+	}
+	var space [32]byte
+	wide, _ := strconv.ParseFloat(string(strconv.AppendFloat(space[:0], float64(v), 'g', -1, 32)), 64)
+	return wide
+}
+
 // Stamp says what a count since 1970 stands for.
 type Stamp struct {
 	Unit  time.Duration // a day, or at most a second

@@ -1,0 +1,76 @@
+package features
+
+import "hash/maphash"
+
+// index is a hash table of numbers whose keys are held elsewhere. It takes a
+// quarter of the memory of a map, the collector need not scan it, and a run of
+// lookups can wait for memory all at once. Its zero value is ready to use.
+type index struct {
+	table []uint64 // open addressing: the top of the hash, and the number plus 1
+	count int
+	sink  uint64 // keeps the loads of warm from being optimised away
+}
+
+const (
+	numberBits = 36
+	numberMask = 1<<numberBits - 1
+)
+
+// seed differs between processes, so that no input can be made to collide.
+var seed = maphash.MakeSeed()
+
+func hashText(s string) uint64 { return maphash.String(seed, s) }
+
+// home scales the top of the hash to the table, so that growing needs no key.
+func (x *index) home(hash uint64) int {
+	return int(hash >> numberBits * uint64(len(x.table)) >> (64 - numberBits))
+}
+
+// reserve makes room for more entries. It ends the life of what find returned.
+func (x *index) reserve(more int) {
+	if x.count+more > len(x.table)*2/3 {
+		x.grow(x.count + more)
+	}
+}
+
+func (x *index) grow(count int) {
+	old, size := x.table, max(16, len(x.table))
+	for size*2/3 < count {
+		size *= 2
+	}
+	x.table = make([]uint64, size)
+	for _, e := range old {
+		if e != 0 {
+			*x.find(e, func(uint64) bool { return false }) = e
+		}
+	}
+}
+
+// warm reserves room for the hashes, and brings their places into the cache.
+func (x *index) warm(hashes []uint64) {
+	x.reserve(len(hashes))
+	var sum uint64
+	for _, hash := range hashes {
+		sum += x.table[x.home(hash)]
+	}
+	x.sink = sum
+}
+
+// find returns the entry whose number matches, or else an empty one, which is 0.
+func (x *index) find(hash uint64, matches func(number uint64) bool) *uint64 {
+	for i := x.home(hash); ; i = (i + 1) & (len(x.table) - 1) {
+		if e := x.table[i]; e == 0 || (e^hash)>>numberBits == 0 && matches(numberOf(e)) {
+			return &x.table[i]
+		}
+	}
+}
+
+func numberOf(entry uint64) uint64 { return entry&numberMask - 1 }
+
+// set fills or replaces an entry that find returned.
+func (x *index) set(entry *uint64, hash, number uint64) {
+	if *entry == 0 {
+		x.count++
+	}
+	*entry = hash&^numberMask | (number + 1)
+}

@@ -1,0 +1,84 @@
+package features
+
+import (
+	"encoding/binary"
+	"math"
+	"unsafe"
+
+	"github.com/ddcflow/ddcflow/internal/wire"
+)
+
+// runLength is how many events go through each step together: enough for their
+// waits on memory to overlap, and few enough to stay in the cache.
+const runLength = 512
+
+// observation is all that the panel needs of one event.
+type observation struct {
+	id           string // may point into a buffer
+	agent        int32
+	row          int32 // set by placeRows
+	time, period int64 // time is in Unix nanoseconds, or equals the period
+	origin       origin
+	entries      []entry
+}
+
+// entry is a value for one slot.
+type entry struct {
+	slot  int32
+	value value
+}
+
+// run collects decoded observations. It reuses their entries.
+type run struct {
+	events []observation
+	take   func([]observation) // is given each full run, and may reorder it
+}
+
+// next returns room for an observation, which counts unless drop follows.
+func (r *run) next() *observation {
+	if len(r.events) == runLength {
+		r.flush()
+	}
+	r.events = roomFor(r.events, 1)[:len(r.events)+1]
+	return &r.events[len(r.events)-1]
+}
+
+func (r *run) drop() { r.events = r.events[:len(r.events)-1] }
+
+func (r *run) flush() {
+	r.take(r.events)
+	r.events = r.events[:0]
+}
+
+// encodedSize is at least what encode appends.
+func (obs *observation) encodedSize() int {
+	return len(obs.id) + 8*binary.MaxVarintLen64 + 2*binary.MaxVarintLen64*len(obs.entries)
+}
+
+// encode writes a byte that says that the event is live, and then the event.
+func (obs *observation) encode(to *wire.Writer) {
+	w := *to // a local copy stays in registers
+	w.Bool(true)
+	w.Text(obs.id)
+	w.Len(int(obs.agent))
+	w.Word(uint64(obs.time))
+	w.Int(obs.period)
+	obs.origin.encode(&w)
+	w.Len(len(obs.entries))
+	for _, e := range obs.entries {
+		w.Len(int(e.slot))
+		w = e.value.append(w)
+	}
+	*to = w
+}
+
+// decode reads what follows the first byte. It leaves obs.id pointing into the reader's bytes.
+func (obs *observation) decode(r *wire.Reader) {
+	id := r.Bytes()
+	obs.id = unsafe.String(unsafe.SliceData(id), len(id))
+	obs.agent, obs.time, obs.period = int32(r.Index(math.MaxInt32)), int64(r.Word()), r.Int()
+	obs.origin, obs.entries = decodeOrigin(r), obs.entries[:0]
+	for range r.Len() {
+		obs.entries = append(obs.entries, entry{int32(r.Index(math.MaxInt32)), decodeValue(r)})
+	}
+}
