@@ -23,7 +23,7 @@ func eventRaces() []race {
 	return []race{
 		fileRace("files-plain", false), fileRace("files-ids", true),
 		kafkaRace("kafka-plain", false), kafkaRace("kafka-ids", true),
-		refitRace(),
+		refitRace(), scaleRace(),
 	}
 }
 

@@ -16,6 +16,8 @@ import (
 	"runtime/pprof"
 	"slices"
 	"strings"
+
+	"github.com/ddcflow/ddcflow/internal/heap"
 )
 
 func allRaces() []race {
@@ -31,6 +33,7 @@ var (
 
 func main() {
 	flag.Parse()
+	heap.Pace() // as the ddcflow command does
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	err := run(ctx, flag.Args())
 	stop()
@@ -106,6 +109,9 @@ func (l *launcher) hold(ctx context.Context, r race, dir string) error {
 		return err
 	}
 	var failures []error
+	if r.memory > 0 && ours.peak > r.memory {
+		failures = append(failures, fmt.Errorf("%s takes %d MB, and must take at most %d", r.name, ours.peak/1e6, r.memory/1e6))
+	}
 	for i, peer := range r.peers {
 		theirs, err := l.launch(ctx, r, i+1, dir)
 		if err != nil {

@@ -13,6 +13,8 @@ type race struct {
 	name string
 	// must and aim bound our time, as a multiple of the fastest peer's.
 	must, aim float64
+	// memory, unless 0, bounds our peak in bytes.
+	memory int64
 	// server, if set, starts one that lasts as long as the race.
 	server func(dir string) (stop func(), err error)
 	// prepare writes the data into a folder that every side is then given.

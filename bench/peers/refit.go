@@ -111,9 +111,13 @@ func coldFit(ctx context.Context, dir string) (o outcome, err error) {
 	return outcome{Seconds: seconds, Answer: estimates(m)}, nil
 }
 
+func describe(m *ddcflow.Manifest) {
+	fmt.Fprintf(os.Stderr, "%d events, %d decisions, %d segments; seconds: %v\n", m.Events, m.Rows, m.Segments, m.Seconds)
+}
+
 // estimates are in order of size, since two fits may number their segments differently.
 func estimates(m *ddcflow.Manifest) []float64 {
-	fmt.Fprintf(os.Stderr, "%d events, %d decisions, %d segments; seconds: %v\n", m.Events, m.Rows, m.Segments, m.Seconds)
+	describe(m)
 	values := []float64{float64(m.Rows), m.LogLikelihood}
 	for _, p := range m.Parameters {
 		values = append(values, p.Estimate, p.StdError)

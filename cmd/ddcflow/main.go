@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ddcflow/ddcflow"
+	"github.com/ddcflow/ddcflow/internal/heap"
 	"github.com/ddcflow/ddcflow/internal/release"
 )
 
@@ -45,7 +46,10 @@ type app struct {
 	started    bool         // the flags were understood
 }
 
-func main() { os.Exit(execute(os.Args[1:], os.Stdout, os.Stderr)) }
+func main() {
+	heap.Pace()
+	os.Exit(execute(os.Args[1:], os.Stdout, os.Stderr))
+}
 
 func execute(args []string, out, errs io.Writer) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

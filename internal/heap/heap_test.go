@@ -1,0 +1,25 @@
+package heap
+
+import (
+	"runtime"
+	"runtime/metrics"
+	"testing"
+	"time"
+)
+
+func TestTheRoomFollowsTheLiveHeap(t *testing.T) {
+	for live, want := range map[uint64]int{0: 800, 32 << 20: 200, 200 << 20: 100, 1600 << 20: 20, 64 << 30: 10} {
+		if got := percent(live); got != want {
+			t.Errorf("with %d bytes live: %d%%, want %d%%", live, got, want)
+		}
+	}
+	t.Setenv("GOGC", "")
+	Pace()
+	held := make([]byte, 640<<20)
+	setting := []metrics.Sample{{Name: "/gc/gogc:percent"}}
+	for metrics.Read(setting); setting[0].Value.Uint64() > 50; metrics.Read(setting) { // go test's deadline ends a failure
+		runtime.GC()
+		time.Sleep(time.Millisecond)
+	}
+	runtime.KeepAlive(held)
+}
