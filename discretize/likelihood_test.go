@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
 	"github.com/ddcflow/ddcflow/features"
@@ -120,7 +121,9 @@ func TestGainsAgreeWithBruteForce(t *testing.T) {
 					gain(leaf, func(row int32) bool { return !(number[row] < bound) }), gain(leaf, func(row int32) bool { return text[row] == float64(k) }))
 			}
 		}
-		best := d.bestStep(d.newCounts(d.all, of), leaves, lambda)
+		g := &grower{dataset: d, lambda: lambda, leaves: leaves}
+		g.update(d.newCounts(d.all, of), 0, 1)
+		best := g.best()
 		if math.Abs(best.gain-most) > 1e-8 {
 			t.Fatalf("the best gain is %v, but brute force finds %v", best.gain, most)
 		}
@@ -134,6 +137,28 @@ func TestGainsAgreeWithBruteForce(t *testing.T) {
 	if splits < 20 {
 		t.Errorf("only %d cases had a split", splits)
 	}
+}
+
+func TestUpdatedGainsEqualFreshOnes(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		d := drawDataset(t)
+		of, before := rapid.SliceOfN(rapid.Int32Range(0, 2), d.Len(), d.Len()).Draw(t, "leaves"), make([]int32, d.Len())
+		for row, leaf := range of {
+			before[row] = min(leaf, 1)
+		}
+		updated, fresh := &grower{dataset: d, lambda: 2, leaves: panel.Bucket(before, 2)}, &grower{dataset: d, lambda: 2, leaves: panel.Bucket(of, 3)}
+		updated.update(d.newCounts(d.all, before), 0, 1)
+		updated.leaves = fresh.leaves
+		updated.update(d.newCounts(d.all, of), 1, 2)
+		fresh.update(d.newCounts(d.all, of), 0, 1, 2)
+		for leaf, outlooks := range fresh.outlooks {
+			for k, o := range outlooks {
+				if !slices.EqualFunc(o.curves, updated.outlooks[leaf][k].curves, func(a, b curve) bool { return floats.EqualApprox(a.steps, b.steps, 1e-9) }) {
+					t.Fatalf("leaf %d, control %d: %v, want %v", leaf, k, updated.outlooks[leaf][k].curves, o.curves)
+				}
+			}
+		}
+	})
 }
 
 func TestBinsFollowTheirEdges(t *testing.T) {
