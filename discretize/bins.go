@@ -125,8 +125,8 @@ func (k *control) smallIntegers(values []float64, rows []int32) bool {
 	bins, top := k.bins[:len(rows)], 0
 	for i, row := range rows {
 		switch v := values[row]; {
-		case v >= 0 && v < missingBin && v == math.Trunc(v):
-			bins[i], top = uint8(v), max(top, int(v))
+		case uint(int(v)) < missingBin && v == float64(int(v)):
+			bins[i], top = uint8(int(v)), max(top, int(v))
 		case math.IsNaN(v):
 			bins[i] = missingBin
 		default:
@@ -156,42 +156,47 @@ func binOf(edges []float64, v float64) int {
 
 // ruler finds the bins of numbers without a search. The leading bits of a
 // value's distance from just below the first edge pick a cell, so cells are
-// finest at the low end, as the bins of a skewed control are. Most cells hold
-// one edge at most.
+// finest at the low end, as the bins of a skewed control are. Most cells hold no
+// edge, and most others one.
 type ruler struct {
 	edges       []float64
 	origin, gap float64
 	base        int64
 	shift       uint
+	inner       uint64            // the last edge's cell; no NaN and no value below the first cell is in an earlier one
 	first       [rulerCells]uint8 // by cell: the lowest bin that it reaches
+	only        [rulerCells]uint8 // the same, or missingBin if it holds an edge
 	ends        [allBins]float64  // by bin: the edge above it, or NaN
 }
 
-const rulerCells = 1 << 13
+const rulerCells = 1 << 14
 
 func newRuler(edges []float64) *ruler {
 	r := &ruler{edges: edges, gap: 1}
 	for bin := range r.ends {
 		r.ends[bin] = math.NaN()
 	}
-	if copy(r.ends[:], edges) == 0 {
-		return r
-	}
-	r.origin = edges[0]
-	span := edges[len(edges)-1] - r.origin
-	if len(edges) > 1 {
+	span := 0.0
+	if copy(r.ends[:], edges) > 1 {
+		r.origin, span = edges[0], edges[len(edges)-1]-edges[0]
 		r.gap = max(edges[1]-r.origin, span/(1<<20))
 	}
 	r.base = int64(math.Float64bits(r.gap))
 	for (int64(math.Float64bits(span+r.gap))-r.base)>>r.shift >= rulerCells {
 		r.shift++
 	}
+	r.inner = (math.Float64bits(span+r.gap) - uint64(r.base)) >> r.shift
 	bin := 0
-	for cell := range r.first {
-		for bin < len(edges) && r.cell(edges[bin]) < cell {
-			bin++
+	for cell := 0; cell < rulerCells; {
+		last := rulerCells - 1
+		if bin < len(edges) {
+			last = r.cell(edges[bin])
 		}
-		r.first[cell] = uint8(bin)
+		for ; cell <= last; cell++ {
+			r.first[cell], r.only[cell] = uint8(bin), uint8(bin)
+		}
+		r.only[last] = missingBin
+		bin++
 	}
 	return r
 }
@@ -204,9 +209,14 @@ func (r *ruler) cell(v float64) int {
 
 func (r *ruler) measure(bins []uint8, values []float64, rows []int32) {
 	bins = bins[:len(rows)]
+	origin, gap, base, shift := r.origin, r.gap, uint64(r.base), r.shift&63
 	for i, row := range rows {
 		v := values[row]
-		bin := r.first[r.cell(v)&(rulerCells-1)]
+		if cell := (math.Float64bits(v-origin+gap) - base) >> shift; cell < r.inner && r.only[cell%rulerCells] != missingBin {
+			bins[i] = r.only[cell%rulerCells]
+			continue
+		}
+		bin := r.first[r.cell(v)%rulerCells]
 		if bin += uint8(segment.Bit(v >= r.ends[bin])); v >= r.ends[bin] {
 			bin = uint8(binOf(r.edges, v))
 		}

@@ -21,19 +21,26 @@ const (
 	offsetRidge      = 1
 )
 
+// decisions is what the choice model reads of each.
+type decisions struct {
+	state  []int32
+	action []int16
+	x      [][]float32 // standardised values, by slope
+}
+
 // choiceModel is a static logit that stands in for the dynamic model while
 // segments are sought. All segments share an offset for each state and action,
 // which absorbs the future. Each has its own shifts, and its own slopes on the
 // inputs of utility.
 type choiceModel struct {
 	*dataset
-	shifts  int         // one for each action but the first
-	acts    []int       // the action that each feature belongs to: shifts, then slopes
-	x       [][]float32 // standardised values, by slope and decision
-	offsets []float64   // by state and action
+	shifts int   // one for each action but the first
+	acts   []int // the action that each feature belongs to: shifts, then slopes
+	decisions
+	offsets []float64 // by state and action
 	// slopeCost is the evidence that the choice among the slopes uses up.
-	slopeCost float64
-	choosers  sync.Pool
+	slopeCost        float64
+	choosers, copies sync.Pool
 }
 
 func (m *choiceModel) slopes() int { return len(m.acts) - m.shifts }
@@ -73,7 +80,7 @@ func standardise(values []float64, index []int32) []float32 {
 }
 
 func newChoiceModel(d *dataset) *choiceModel {
-	m := &choiceModel{dataset: d, shifts: d.actions - 1, offsets: make([]float64, len(d.States)*d.actions)}
+	m := &choiceModel{dataset: d, decisions: decisions{state: d.State, action: d.Action}, shifts: d.actions - 1, offsets: make([]float64, len(d.States)*d.actions)}
 	for a := 1; a < d.actions; a++ {
 		m.acts = append(m.acts, a)
 	}
@@ -146,13 +153,35 @@ type surface struct {
 // rowGrain is the number of rows that one core takes at a time.
 const rowGrain = 1 << 13
 
-func (m *choiceModel) surface(rows []int32, coefficients []float64) surface {
+// gather copies some decisions, so that each further pass over them reads
+// memory in order. The copy goes back to copies after use.
+func (m *choiceModel) gather(rows []int32) *decisions {
+	d, ok := m.copies.Get().(*decisions)
+	if !ok {
+		d = &decisions{x: make([][]float32, len(m.x))}
+	}
+	d.state, d.action = gatherInto(d.state, m.state, rows), gatherInto(d.action, m.action, rows)
+	for j := range d.x {
+		d.x[j] = gatherInto(d.x[j], m.x[j], rows)
+	}
+	return d
+}
+
+func gatherInto[T any](space, values []T, rows []int32) []T {
+	space = slices.Grow(space[:0], len(rows))[:len(rows)]
+	for i, row := range rows {
+		space[i] = values[row]
+	}
+	return space
+}
+
+func (m *choiceModel) surface(source *decisions, rows []int32, coefficients []float64) surface {
 	width := len(m.acts)
 	total := addUp(len(rows), rowGrain, width*width+width+1, func(from, to int, sums []float64) {
 		c := m.chooser()
 		defer c.release()
 		for block := range slices.Chunk(rows[from:to], blockRows) {
-			c.load(block)
+			c.load(source, block)
 			c.predict(coefficients)
 			c.accumulate(sums[:width*width], sums[width*width:][:width])
 			sums[len(sums)-1] += c.logLik()
@@ -179,7 +208,7 @@ func (m *choiceModel) updateOffsets(of []int32, table []float64) {
 		c := m.chooser()
 		defer c.release()
 		for block := range slices.Chunk(m.all[from:to], blockRows) {
-			c.load(block)
+			c.load(&m.decisions, block)
 			c.predictEach(table, of[block[0]:])
 			for a := 1; a < m.actions; a++ {
 				residual, variance := c.residual[a], c.variance[a]

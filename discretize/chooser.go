@@ -45,13 +45,13 @@ func (m *choiceModel) chooser() *chooser {
 func (c *chooser) release() { c.choosers.Put(c) }
 
 // load takes up to blockRows decisions.
-func (c *chooser) load(rows []int32) {
+func (c *chooser) load(source *decisions, rows []int32) {
 	c.n = len(rows)
-	state, action, states, actions := c.state[:len(rows)], c.action[:len(rows)], c.State, c.Action
+	state, action, states, actions := c.state[:len(rows)], c.action[:len(rows)], source.state, source.action
 	for i, row := range rows {
 		state[i], action[i] = states[row], actions[row]
 	}
-	for j, column := range c.x {
+	for j, column := range source.x {
 		x := c.features[c.shifts+j][:len(rows)]
 		for i, row := range rows {
 			x[i] = float64(column[row])

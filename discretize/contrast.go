@@ -66,21 +66,37 @@ func (d *dataset) designEffect(sides [2][]int32, score scorer) float64 {
 // only in the free features.
 type pairFit struct {
 	*choiceModel
-	sides        [2][]int32
+	sources      [2]*decisions
+	places       [2][]int32 // of each side's rows in its source
 	free         []int
 	coefficients [2][]float64
 	surfaces     [2]surface
 }
 
+// newPairFit returns one that the caller releases.
 func (m *choiceModel) newPairFit(sides [2][]int32, start []float64) *pairFit {
-	f := &pairFit{choiceModel: m, sides: sides, coefficients: [2][]float64{slices.Clone(start), slices.Clone(start)}}
+	const scattered = 6 // rows that are one in so many are worth a copy
+	f := &pairFit{choiceModel: m, places: sides, coefficients: [2][]float64{slices.Clone(start), slices.Clone(start)}}
+	for side, rows := range sides {
+		if f.sources[side] = &m.decisions; len(rows) > 0 && scattered*len(rows) < m.Len() {
+			f.sources[side], f.places[side] = m.gather(rows), m.all[:len(rows)]
+		}
+	}
 	f.evaluate()
 	return f
 }
 
+func (f *pairFit) release() {
+	for _, source := range f.sources {
+		if source != &f.decisions {
+			f.copies.Put(source)
+		}
+	}
+}
+
 func (f *pairFit) evaluate() {
-	for side, rows := range f.sides {
-		f.surfaces[side] = f.surface(rows, f.coefficients[side])
+	for side, source := range f.sources {
+		f.surfaces[side] = f.surface(source, f.places[side], f.coefficients[side])
 	}
 }
 
@@ -148,6 +164,7 @@ func (f *pairFit) climb(precision float64) {
 // shift, or by a shift and one slope.
 func (m *choiceModel) separation(sides [2][]int32, start []float64) float64 {
 	f := m.newPairFit(sides, start)
+	defer f.release()
 	f.climb(0)
 	shifts := make([]int, m.shifts)
 	for i := range shifts {
@@ -171,7 +188,7 @@ func (m *choiceModel) separation(sides [2][]int32, start []float64) float64 {
 	inflation := m.designEffect(sides, func(side int, rows []int32, scores []float64) {
 		c := m.chooser()
 		defer c.release()
-		c.load(rows)
+		c.load(&m.decisions, rows)
 		c.predict(f.coefficients[side])
 		clear(scores)
 		for k, a := range m.acts {

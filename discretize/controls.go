@@ -22,6 +22,7 @@ type dataset struct {
 	clusters  []int32 // by decision, ascending
 	stretches []stretch
 	adopted   *node   // the earlier tree as it was stored, if the search starts from it
+	budget    int     // of exact values in windows
 	passing   *window // the latest that did not fit the budget
 	xlogx     xlogx
 	warnings  []string
@@ -74,7 +75,7 @@ func newDataset(s *panel.Sample, opts Options) (*dataset, error) {
 	}
 	d := &dataset{
 		Sample: s, controls: make([]*control, len(nodes)), actions: len(s.Table.Actions), minRows: opts.minRows(),
-		all: make([]int32, s.Len()), xlogx: newXLogX(s.Len()), warnings: warnings,
+		all: make([]int32, s.Len()), xlogx: newXLogX(s.Len()), warnings: warnings, budget: windowBudget,
 	}
 	for row := range d.all {
 		d.all[row] = int32(row)

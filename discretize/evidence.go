@@ -171,6 +171,7 @@ func (s *search) refresh() {
 
 func (s *search) fit(p *part) {
 	f := s.model.newPairFit([2][]int32{p.rows}, p.coefficients)
+	defer f.release()
 	f.climb(0)
 	p.coefficients, p.curvature = f.coefficients[0], f.surfaces[0].curvature
 }

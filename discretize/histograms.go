@@ -125,7 +125,7 @@ func (c *scanner) batches(start, end int, vectors []simd.Vector) [][]simd.Batch 
 		ch := c.model.chooser()
 		defer ch.release()
 		for at := from; at < to; at += blockRows {
-			ch.load(c.rows[start+at : start+min(at+blockRows, to)])
+			ch.load(&c.model.decisions, c.rows[start+at:start+min(at+blockRows, to)])
 			ch.predict(c.coefficients)
 			c.fill(ch, func(j int, values []float64) {
 				plane, lane := vectors[j/simd.Lanes*n+at:][:len(values)], j&(simd.Lanes-1)
@@ -168,8 +168,8 @@ func (c *scanner) histograms(visit func(k int, h *histogram)) {
 				if c.add(g, controls[from:to], batches); end < len(c.rows) {
 					return
 				}
-				for k, control := range controls[from:to] {
-					c.decode(g, k, control.occupied)
+				for k := range to - from {
+					c.decode(g, k)
 					visit(first+from+k, &g.histogram)
 				}
 				clear(g.columns[:])
@@ -180,7 +180,7 @@ func (c *scanner) histograms(visit func(k int, h *histogram)) {
 }
 
 // decode sets a group's histogram to that of one of its controls.
-func (c *scanner) decode(g *tallyGroup, k int, occupied []uint8) {
+func (c *scanner) decode(g *tallyGroup, k int) {
 	h := &g.histogram
 	h.sums, h.classes = g.sums[k*allBins*c.width:], slices.Grow(h.classes[:0], len(c.tables))[:len(c.tables)]
 	for t, table := range c.tables {
@@ -188,12 +188,8 @@ func (c *scanner) decode(g *tallyGroup, k int, occupied []uint8) {
 	}
 	for l, coding := range c.codings {
 		for code, classes := range coding.classes {
-			counts := &g.layers[l].Counts[code][k]
 			for i, class := range classes {
-				sum := &h.classes[coding.tables[i]][class]
-				for _, bin := range occupied {
-					sum[bin] += counts[bin]
-				}
+				simd.AddCounts((*[allBins]int32)(&h.classes[coding.tables[i]][class]), &g.layers[l].Counts[code][k])
 			}
 		}
 	}

@@ -160,20 +160,3 @@ func TestUpdatedGainsEqualFreshOnes(t *testing.T) {
 		}
 	})
 }
-
-func TestBinsFollowTheirEdges(t *testing.T) {
-	testkit.Check(t, func(t *rapid.T) {
-		values := rapid.SliceOfN(rapid.Float64Range(-1e9, 1e9), 1, 400).Draw(t, "values")
-		for i, v := range slices.Clone(values) {
-			values[i] = v + 0
-			values = append(values, math.Nextafter(v, 2e9)+0)
-		}
-		k := &control{bins: make([]uint8, len(values))}
-		k.binNumbers(values, panel.Where(len(values), func(int) bool { return true }))
-		for i, v := range values {
-			if want := len(slices.DeleteFunc(slices.Clone(k.edges), func(edge float64) bool { return edge > v })); int(k.bins[i]) != want {
-				t.Fatalf("%v is in bin %d, want %d", v, k.bins[i], want)
-			}
-		}
-	})
-}

@@ -110,6 +110,28 @@ func TestMonotoneTransformationsAndCoresChangeNothing(t *testing.T) {
 	}
 }
 
+func TestTheNumberOfCoresChangesNoBit(t *testing.T) {
+	table := simulate.Portfolio{Rows: 150_000, Months: 24, Controls: 18}.Table(study.Random(12, 0))
+	sample := testkit.Must(study.Subscribers(simulate.Accounts{}).Sample(table))(t)
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	for _, opts := range []discretize.Options{{Controls: []string{"n_*"}}, {Controls: []string{"n_*"}, Criterion: "likelihood", LambdaRel: new(0.2), MaxSegments: 3}} {
+		var results []string
+		for _, cores := range []int{1, 5} {
+			runtime.GOMAXPROCS(cores)
+			segments, cold, err := discretize.Find(t.Context(), sample, opts, nil)
+			testkit.Do(t, err)
+			again, warm, err := discretize.Find(t.Context(), sample, opts, segments.Rules())
+			testkit.Do(t, err)
+			if results = append(results, string(testkit.Must(json.Marshal([]any{cold, warm, segments.IDs(), again.IDs()}))(t))); len(cold.Segments) < 3 {
+				t.Fatalf("segments: %v", cold.Segments)
+			}
+		}
+		if results[0] != results[1] {
+			t.Errorf("on one core: %.3000s\non five: %.3000s", results[0], results[1])
+		}
+	}
+}
+
 func TestRefitsOfAnUnchangingPopulationMoveAlmostNobody(t *testing.T) {
 	a := usualAccounts(12_000, 22)
 	outcomes := testkit.Must(study.Refits(study.Subscribers(a), a.Table(study.Random(6, 0)), 12, 8))(t)

@@ -54,7 +54,7 @@ func (d *dataset) window(k *control, bin int) *window {
 		return k.window
 	}
 	wanted := binsBetween(bin-k.reach()-slack, bin+k.reach()+slack)
-	wider, room := *wanted, windowBudget
+	wider, room := *wanted, d.budget
 	for _, other := range d.controls {
 		if other != k && other.window != nil {
 			room -= len(other.window.values)

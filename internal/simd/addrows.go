@@ -46,6 +46,15 @@ func (h *Histograms) AddRows(b *Batch, columns *[Together][]uint8) {
 	h.addRows(b, columns)
 }
 
+// AddCounts adds the count of each bin to its sum.
+func AddCounts(sums, counts *[256]int32) { addCounts(sums, counts) }
+
+func addCountsPlain(sums, counts *[256]int32) {
+	for bin, n := range counts {
+		sums[bin] += n
+	}
+}
+
 func (h *Histograms) addRowsPlain(b *Batch, columns *[Together][]uint8) {
 	for i, row := range b.rows {
 		v, counts := &b.vectors[i], &h.Counts[b.classes[i]]

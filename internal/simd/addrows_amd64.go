@@ -12,5 +12,16 @@ func (h *Histograms) addRows(b *Batch, columns *[Together][]uint8) {
 	}
 }
 
+func addCounts(sums, counts *[256]int32) {
+	if cpu.X86.HasAVX2 {
+		addCountsAVX2(sums, counts)
+	} else {
+		addCountsPlain(sums, counts)
+	}
+}
+
+//go:noescape
+func addCountsAVX2(sums, counts *[256]int32)
+
 //go:noescape
 func addRowsAVX(sums *float32, counts *int32, columns *[Together][]uint8, rows, classes *int32, vectors *float32, n int)

@@ -40,3 +40,19 @@ row:
 	JLT     row
 	VZEROUPPER
 	RET
+
+// func addCountsAVX2(sums, counts *[256]int32)
+TEXT ·addCountsAVX2(SB), NOSPLIT, $0-16
+	MOVQ sums+0(FP), DI
+	MOVQ counts+8(FP), SI
+	XORQ AX, AX
+
+vector:
+	VMOVDQU (DI)(AX*1), Y0
+	VPADDD  (SI)(AX*1), Y0, Y0
+	VMOVDQU Y0, (DI)(AX*1)
+	ADDQ    $32, AX
+	CMPQ    AX, $1024
+	JLT     vector
+	VZEROUPPER
+	RET

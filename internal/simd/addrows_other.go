@@ -3,3 +3,5 @@
 package simd
 
 func (h *Histograms) addRows(b *Batch, columns *[Together][]uint8) { h.addRowsPlain(b, columns) }
+
+func addCounts(sums, counts *[256]int32) { addCountsPlain(sums, counts) }

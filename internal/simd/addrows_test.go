@@ -43,3 +43,15 @@ func TestAddRowsRefusesWhatIsOutOfBounds(t *testing.T) {
 		}()
 	}
 }
+
+func TestAddCountsEqualsItsPlainTwin(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		bins := rapid.SliceOfN(rapid.Int32(), 256, 256)
+		got, counts := [256]int32(bins.Draw(t, "sums")), [256]int32(bins.Draw(t, "counts"))
+		want := got
+		AddCounts(&got, &counts)
+		if addCountsPlain(&want, &counts); got != want {
+			t.Fatal("the sums differ")
+		}
+	})
+}
