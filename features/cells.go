@@ -1,6 +1,7 @@
 package features
 
 import (
+	"encoding/binary"
 	"math"
 	"strconv"
 	"strings"
@@ -20,6 +21,7 @@ type cells struct {
 	data    string
 	offsets []int32
 	format  func(row int) string
+	absent  bool // the batch has no value at all
 	// numbers is a shortcut, and may be nil. It fills a list from a row on, with
 	// NaN where the text must decide.
 	numbers func(list []float64, first int)
@@ -33,7 +35,7 @@ func (c *cells) text(row int) string {
 	return c.data[c.offsets[row]:c.offsets[row+1]]
 }
 
-var noCells = cells{format: func(int) string { return "" }}
+var noCells = cells{format: func(int) string { return "" }, absent: true}
 
 // fieldsOf returns a record's fields by name, and the names in order. Nested
 // fields are named with dots.
@@ -94,17 +96,38 @@ func inPlace(a arrow.Array) (cells, bool) {
 	}
 	data := s.Data().Buffers()[2].Bytes()
 	c := cells{data: unsafe.String(unsafe.SliceData(data), len(data)), offsets: s.ValueOffsets()}
-	for row := range s.Len() {
-		text := c.data[c.offsets[row]:c.offsets[row+1]]
-		if text == "" {
-			continue
+	if valid, offset := s.NullBitmapBytes(), s.Data().Offset(); s.NullN() > 0 {
+		var hidden int32
+		for row := range s.Len() { // without a branch, since gaps come at random
+			hidden |= (c.offsets[row+1] - c.offsets[row]) & (int32(valid[(offset+row)/8]>>((offset+row)%8)&1) - 1)
 		}
-		printable := text[0]-'!' <= '~'-'!' && text[len(text)-1]-'!' <= '~'-'!'
-		if s.IsNull(row) || !printable && len(strings.TrimSpace(text)) != len(text) {
+		if hidden != 0 {
+			return c, false
+		}
+	}
+	if allPrintable(data[c.offsets[0]:c.offsets[s.Len()]]) {
+		return c, true
+	}
+	for row := range s.Len() {
+		if text := c.text(row); len(strings.TrimSpace(text)) != len(text) {
 			return c, false
 		}
 	}
 	return c, true
+}
+
+// allPrintable reports whether text is ASCII without a space or a byte below that.
+func allPrintable(text []byte) bool {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	var marks uint64
+	for ; len(text) >= 8; text = text[8:] {
+		word := binary.LittleEndian.Uint64(text)
+		marks |= word | (word - ones*'!')
+	}
+	for _, c := range text {
+		marks |= uint64(c | (c - '!'))
+	}
+	return marks&highs == 0
 }
 
 func validCells(a arrow.Array) cells {

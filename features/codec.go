@@ -1,6 +1,7 @@
 package features
 
 import (
+	"encoding/binary"
 	"fmt"
 	"maps"
 	"math"
@@ -94,7 +95,7 @@ func (f *Folder) encodeRows(w *wire.Writer, keep *sieve) {
 
 func (s *slot) encode(w *wire.Writer, row int32) {
 	if s.op > opMean {
-		*w = value(s.main.Get(row)).append(*w)
+		value(s.main.Get(row)).encode(w)
 	} else {
 		w.Int(int64(s.main.Get(row)))
 	}
@@ -102,9 +103,10 @@ func (s *slot) encode(w *wire.Writer, row int32) {
 	case opSum, opMean:
 		sum, spilled := s.sum(row), s.spilled[row]
 		w.Len(2 + len(spilled))
-		*w = numberValue(sum.low).append(numberValue(sum.high).append(*w))
+		numberValue(sum.high).encode(w)
+		numberValue(sum.low).encode(w)
 		for _, part := range spilled {
-			*w = numberValue(part).append(*w)
+			numberValue(part).encode(w)
 		}
 	case opFirst, opLast:
 		w.Int(int64(s.times.Get(row)))
@@ -119,17 +121,22 @@ const (
 	tagFloat // eight bytes follow
 )
 
-func (v value) append(w wire.Writer) wire.Writer {
+// put needs room for binary.MaxVarintLen64 bytes, and returns how many it took.
+func (v value) put(b []byte) int {
 	switch x := v.number(); {
 	case v.isText():
-		w.Int(int64(v.textID())<<2 | tagText)
+		return binary.PutVarint(b, int64(v.textID())<<2|tagText)
 	case x == math.Trunc(x) && math.Abs(x) < 1<<40:
-		w.Int(int64(x)<<2 + tagInteger)
-	default:
-		w.Int(tagFloat)
-		w.Word(math.Float64bits(x))
+		return binary.PutVarint(b, int64(x)<<2+tagInteger)
 	}
-	return w
+	n := binary.PutVarint(b, tagFloat)
+	binary.LittleEndian.PutUint64(b[n:], math.Float64bits(v.number()))
+	return n + 8
+}
+
+func (v value) encode(w *wire.Writer) {
+	*w = roomFor(*w, binary.MaxVarintLen64)
+	*w = (*w)[:len(*w)+v.put((*w)[len(*w):cap(*w)])]
 }
 
 func decodeValue(r *wire.Reader) value {

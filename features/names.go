@@ -83,7 +83,7 @@ func (n *names) sorted() []int32 {
 
 // roomFor doubles a list that is too short for more items. On its own, append
 // grows a long list by a quarter, and so copies it five times as often.
-func roomFor[T any](list []T, more int) []T {
+func roomFor[List ~[]T, T any](list List, more int) List {
 	if len(list)+more <= cap(list) {
 		return list
 	}

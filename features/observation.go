@@ -3,6 +3,7 @@ package features
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 	"unsafe"
 
 	"github.com/ddcflow/ddcflow/internal/wire"
@@ -57,19 +58,23 @@ func (obs *observation) encodedSize() int {
 
 // encode writes a byte that says that the event is live, and then the event.
 func (obs *observation) encode(to *wire.Writer) {
-	w := *to // a local copy stays in registers
-	w.Bool(true)
-	w.Text(obs.id)
-	w.Len(int(obs.agent))
-	w.Word(uint64(obs.time))
-	w.Int(obs.period)
-	obs.origin.encode(&w)
-	w.Len(len(obs.entries))
+	size := obs.encodedSize()
+	*to = slices.Grow(*to, size)
+	b := (*to)[len(*to):][:size]
+	b[0] = 1
+	n := 1 + binary.PutUvarint(b[1:], uint64(len(obs.id)))
+	n += copy(b[n:], obs.id)
+	n += binary.PutUvarint(b[n:], uint64(obs.agent))
+	binary.LittleEndian.PutUint64(b[n:], uint64(obs.time))
+	n += 8 + binary.PutVarint(b[n+8:], obs.period)
+	n += binary.PutUvarint(b[n:], uint64(obs.origin.source))
+	n += binary.PutVarint(b[n:], obs.origin.position)
+	n += binary.PutUvarint(b[n:], uint64(len(obs.entries)))
 	for _, e := range obs.entries {
-		w.Len(int(e.slot))
-		w = e.value.append(w)
+		n += binary.PutUvarint(b[n:], uint64(e.slot))
+		n += e.value.put(b[n:])
 	}
-	*to = w
+	*to = (*to)[:len(*to)+n]
 }
 
 // decode reads what follows the first byte. It leaves obs.id pointing into the reader's bytes.

@@ -67,7 +67,9 @@ func (f *Folder) newObserver(b *ingest.Batch, fields map[string]cells, order []s
 				return nil, err
 			}
 		}
-		o.inputs = append(o.inputs, in)
+		if in.op == opCount || !in.cells.absent {
+			o.inputs = append(o.inputs, in)
+		}
 	}
 	return o, nil
 }

@@ -47,6 +47,7 @@ func (e *eventEnv) Column(name string, want expr.Kind) (expr.Column, error) {
 	}
 	field, values := e.field(name), make([]float64, e.rows)
 	var labels names
+	previous, code := "", 0.0
 	for row := range values {
 		var err error
 		switch text := field.text(row); {
@@ -59,8 +60,11 @@ func (e *eventEnv) Column(name string, want expr.Kind) (expr.Column, error) {
 				}
 				e.faults[row] = badValue(name, text, err)
 			}
+		case text == previous:
+			values[row] = code
 		default:
-			values[row] = float64(labels.id(text))
+			previous, code = text, float64(labels.id(text))
+			values[row] = code
 		}
 	}
 	if want == expr.Number || want == expr.Time {

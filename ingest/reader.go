@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -25,6 +26,10 @@ type partitionReader struct {
 	pending   bool // something was added since the last commit
 	buffered  int
 	since     time.Time // when the buffer was last empty
+
+	// Room for a batch's, which last only as long as it does.
+	positions []int64
+	messages  []message
 }
 
 func (r *partitionReader) open() (err error) {
@@ -95,7 +100,9 @@ func (r *partitionReader) advance(ctx context.Context, until int64) error {
 // add splits the batch where it would grow too large.
 func (r *partitionReader) add(batch *Batch, messages []message) error {
 	batch.source = Place{Topic: r.partition.Topic, Partition: r.partition.ID}
-	batch.positions, batch.messages = make([]int64, 0, len(messages)), make([]message, 0, len(messages))
+	r.positions, r.messages = slices.Grow(r.positions, len(messages)), slices.Grow(r.messages, len(messages))
+	batch.positions, batch.messages = r.positions, r.messages
+	defer clear(r.messages[:len(messages)]) // or an idle partition would hold on to its last records
 	for _, m := range messages {
 		r.buffered += len(m.Value)
 		if r.decoder.add(batch, m); r.decoder.full() && m.Offset+1 < batch.End.Offset {

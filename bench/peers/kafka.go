@@ -29,7 +29,7 @@ func kafkaRace(name string, ids bool) race {
 			if err != nil {
 				return o, err
 			}
-			events, seconds, err := median(5, func() (int64, error) { return read(ctx, c) })
+			events, seconds, err := median(3, func() (int64, error) { return read(ctx, c) })
 			return outcome{Seconds: seconds, Answer: []float64{float64(events)}}, err
 		}
 	}

@@ -138,6 +138,9 @@ func (s *recordScan) read(records protocol.RecordReader, aborted bool) error {
 			return err
 		}
 		if !aborted && m.Offset >= s.from && m.Offset < s.until {
+			if len(s.Records) == cap(s.Records) { // append would grow it in small steps
+				s.Records = slices.Grow(s.Records, 3*len(s.Records))
+			}
 			s.Records = append(s.Records, m)
 		}
 	}

@@ -27,7 +27,7 @@ func adjust(struct{}) {
 }
 
 func percent(live uint64) int {
-	const leastRoom, mostRoom = 64 << 20, 320 << 20
+	const leastRoom, mostRoom = 128 << 20, 320 << 20
 	room := min(max(live, leastRoom), mostRoom)
 	return int(min(max(100*room/max(live, 1), 10), 800))
 }

@@ -8,7 +8,7 @@ import (
 )
 
 func TestTheRoomFollowsTheLiveHeap(t *testing.T) {
-	for live, want := range map[uint64]int{0: 800, 32 << 20: 200, 200 << 20: 100, 1600 << 20: 20, 64 << 30: 10} {
+	for live, want := range map[uint64]int{0: 800, 32 << 20: 400, 200 << 20: 100, 1600 << 20: 20, 64 << 30: 10} {
 		if got := percent(live); got != want {
 			t.Errorf("with %d bytes live: %d%%, want %d%%", live, got, want)
 		}

@@ -73,7 +73,7 @@ func (c *Chain) Append(ctx context.Context, commit Commit) (bool, error) {
 			return false, err
 		}
 	}
-	err := c.store.create(ctx, numbered(chainFolder(l.Of()), l.First), l, lines.Bytes(), commit.Events)
+	err := c.store.create(ctx, numbered(chainFolder(l.Of()), l.First), l, hurry, lines.Bytes(), commit.Events)
 	if errors.Is(err, fs.ErrExist) {
 		return false, nil
 	} else if err != nil {

@@ -42,7 +42,7 @@ func (v *View) Compact(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if data, err = encodeFile(struct{}{}, data); err != nil {
+	if data, err = encodeFile(struct{}{}, compress, data); err != nil {
 		return err
 	}
 	c := &checkpoint{Number: v.under.Number + 1, Tips: v.Tips()}
@@ -53,7 +53,7 @@ func (v *View) Compact(ctx context.Context) error {
 	}
 	c.Archives, err = v.archive(ctx, stem+".rejected")
 	if err == nil {
-		err = v.store.create(ctx, numbered(checkpoints, c.Number), c)
+		err = v.store.create(ctx, numbered(checkpoints, c.Number), c, compress)
 	}
 	switch {
 	case err == nil:
@@ -80,7 +80,7 @@ func (v *View) archive(ctx context.Context, name string) ([]string, error) {
 		}
 	}
 	names = append(slices.Clone(names[max(0, len(names)+1-maxArchives):]), name)
-	return names, v.store.create(ctx, name, struct{}{}, lines)
+	return names, v.store.create(ctx, name, struct{}{}, compress, lines)
 }
 
 // sweep deletes what the newest checkpoint has made needless. It trusts no

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"math"
+	"slices"
 	"sync"
 
 	"github.com/klauspost/compress/zstd"
@@ -36,7 +37,33 @@ var (
 	})
 )
 
-func encodeFile(header any, sections ...[]byte) ([]byte, error) {
+// A framer turns a section into a zstd frame.
+type framer func(section []byte) []byte
+
+func compress(section []byte) []byte { return compressor().EncodeAll(section, nil) }
+
+// hurry leaves a large section as it is, in a frame of raw blocks. A commit is
+// large only when its worker is busy, compressing would take a quarter of that
+// worker's time, and the next checkpoint compresses it in any case.
+func hurry(section []byte) []byte {
+	const small, blockSize, lastBlock = 1 << 20, 128 << 10, 1
+	if len(section) <= small {
+		return compress(section)
+	}
+	header := zstd.Header{WindowSize: blockSize, HasFCS: true, FrameContentSize: uint64(len(section))}
+	frame, _ := header.AppendTo(make([]byte, 0, zstd.HeaderMaxSize+len(section)+3*(len(section)/blockSize+1))) // it has no way to fail
+	for len(section) > 0 {
+		size := min(len(section), blockSize)
+		head := size << 3
+		if size == len(section) {
+			head |= lastBlock
+		}
+		frame, section = append(append(frame, byte(head), byte(head>>8), byte(head>>16)), section[:size]...), section[size:]
+	}
+	return frame
+}
+
+func encodeFile(header any, frame framer, sections ...[]byte) ([]byte, error) {
 	head, err := json.Marshal(header)
 	if err != nil {
 		return nil, err
@@ -45,9 +72,9 @@ func encodeFile(header any, sections ...[]byte) ([]byte, error) {
 	w.Len(formatVersion)
 	w.Text(string(head))
 	for _, section := range sections {
-		packed := compressor().EncodeAll(section, nil)
+		packed := frame(section)
 		w.Len(len(packed))
-		w = append(w, packed...)
+		w = append(slices.Grow(w, len(packed)+crc32.Size), packed...)
 	}
 	return binary.LittleEndian.AppendUint32(w, crc32.Checksum(w, castagnoli)), nil
 }
@@ -66,8 +93,8 @@ func (f *file) damaged(why string) error {
 	return fmt.Errorf("%s %w (%s); restore it from a backup, or point store at an empty place to read Kafka again", f.place, ErrDamaged, why)
 }
 
-func (s *Store) create(ctx context.Context, name string, header any, sections ...[]byte) error {
-	data, err := encodeFile(header, sections...)
+func (s *Store) create(ctx context.Context, name string, header any, frame framer, sections ...[]byte) error {
+	data, err := encodeFile(header, frame, sections...)
 	if err != nil {
 		return err
 	}

@@ -175,7 +175,7 @@ func (s *Store) ID(ctx context.Context) (string, error) {
 	_, err := s.read(ctx, "identity", &identity)
 	if errors.Is(err, fs.ErrNotExist) {
 		identity.ID = unique()
-		if err = s.create(ctx, "identity", identity); errors.Is(err, fs.ErrExist) {
+		if err = s.create(ctx, "identity", identity, compress); errors.Is(err, fs.ErrExist) {
 			_, err = s.read(ctx, "identity", &identity)
 		}
 	}
