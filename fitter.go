@@ -106,7 +106,10 @@ func (f *fitter) attempt(ctx context.Context, every time.Duration) error {
 			break
 		}
 	}
-	m, err := f.refit(ctx, ends)
+	if !f.advance(ends) {
+		return nil
+	}
+	m, err := f.refit(ctx)
 	if errors.Is(err, features.ErrNoPeriod) || errors.Is(err, features.ErrNoDecision) && !f.fitted {
 		f.wait(err.Error())
 		return nil
@@ -122,37 +125,38 @@ func (f *fitter) wait(why string) {
 	}
 }
 
-// refit closes periods by the watermark, or by the clock alone if ends is nil.
-// It returns no manifest if nothing has changed.
-func (f *fitter) refit(ctx context.Context, ends map[ingest.Partition]int64) (*Manifest, error) {
+// advance moves the watermark, and reports whether a refit could give anything new.
+func (f *fitter) advance(ends map[ingest.Partition]int64) bool {
+	holder, ok := f.watermark.advance(f.view.Tips(), ends, f.Panel)
+	if !ok {
+		f.wait(holder + " has no event yet")
+		return false
+	}
+	cutoff, closed := f.watermark.cutoff(f.Panel)
+	f.metrics.Watermark(cutoff.Time)
+	if stalled := f.watermark.stalled(); stalled != "" {
+		f.log.Warn(stalled)
+	}
+	return progress{storedEvents(f.view, f.storeID).age.Read, closed} != f.tried
+}
+
+// refit closes periods by the watermark if there is one, and else by the clock.
+func (f *fitter) refit(ctx context.Context) (*Manifest, error) {
 	fit, err := f.beginFit(ctx, FitOptions{})
-	if err = cmp.Or(err, f.view.Refresh(ctx)); err != nil {
+	if err = cmp.Or(err, f.view.Refresh(ctx)); err != nil { // the fit holds all that is older than its id
 		return nil, err
 	}
-	e := storedEvents(f.view, f.storeID)
-	if ends != nil {
-		holder, ok := f.watermark.advance(f.view.Tips(), ends, f.Panel)
-		if !ok {
-			f.wait(holder + " has no event yet")
-			return nil, nil
-		}
-		var closed int64
+	e, closed := storedEvents(f.view, f.storeID), int64(0)
+	if f.watermark.set {
 		e.cutoff, closed = f.watermark.cutoff(f.Panel)
-		f.metrics.Watermark(e.cutoff.Time)
 		if stalled := f.watermark.stalled(); stalled != "" {
-			f.log.Warn(stalled)
 			e.warnings = append(e.warnings, stalled)
 		}
-		if (progress{e.age.Read, closed}) == f.tried {
-			return nil, nil
-		}
-		defer func() {
-			if err == nil || IsConfigError(err) || errors.Is(err, features.ErrNoDecision) {
-				f.tried = progress{e.age.Read, closed}
-			}
-		}()
 	}
-	if err = fit.run(ctx, e); err != nil {
+	if err = fit.run(ctx, e); err == nil || IsConfigError(err) || errors.Is(err, features.ErrNoDecision) {
+		f.tried = progress{e.age.Read, closed}
+	}
+	if err != nil {
 		return nil, err
 	}
 	m := fit.manifest

@@ -152,7 +152,7 @@ func (r *runner) drain(ctx context.Context) error {
 	if !r.fits() {
 		return nil
 	}
-	if _, err := f.refit(ctx, nil); err != nil {
+	if _, err := f.refit(ctx); err != nil {
 		return err
 	}
 	return f.tidy(ctx)

@@ -130,35 +130,21 @@ func (f *Folder) addRows(o *observer) ([]ingest.Rejected, error) {
 				rejected = append(rejected, o.batch.Reject(first+i, fault.Error()))
 			}
 		}
-		events, err := o.complete(first)
-		if err != nil {
-			return nil, err
-		}
+		events := o.complete(first)
 		for i := range events {
 			times = append(times, events[i].time)
 		}
-		if f.take(events, fromFile); fromFile {
-			if err := f.checkSparse(f.progress.Events + int64(len(times))); err != nil {
-				return nil, err
-			}
+		err := o.take(first, events, fromFile)
+		if err == nil && fromFile {
+			err = f.checkSparse(f.progress.Events + int64(len(times)))
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
 	f.progress.advance(times)
 	slices.SortStableFunc(rejected, func(a, b ingest.Rejected) int { return int(a.Line + a.Offset - b.Line - b.Offset) })
 	return rejected, f.rows.pool.Err()
-}
-
-func (f *Folder) take(events []observation, fromFile bool) {
-	switch {
-	case f.events == nil:
-		f.fold(events)
-	case fromFile:
-		f.log(events)
-	default:
-		for i := range events {
-			f.events.unchecked.append(&events[i])
-		}
-	}
 }
 
 func (p *Progress) advance(times []int64) {

@@ -35,6 +35,9 @@ func (o *observer) readValues(in *input, first int) {
 	if typed {
 		in.cells.numbers(numbers, first)
 	}
+	if typed && in.picked == nil && in.op != opCount && allAddends(numbers, in.found) {
+		return
+	}
 	known := o.memoOf(in.fold)
 	for i := range in.found {
 		in.found[i] = missing
@@ -55,6 +58,17 @@ func (o *observer) readValues(in *input, first int) {
 			}
 		}
 	}
+}
+
+// allAddends converts numbers, and reports whether none needs a closer look.
+func allAddends(numbers []float64, found []value) bool {
+	for i, v := range numbers[:len(found)] {
+		if !(math.Abs(v) <= largestAddend) {
+			return false
+		}
+		found[i] = numberValue(v)
+	}
+	return true
 }
 
 // memoOf returns nil for a fold whose texts are as quick to read as to look up.

@@ -145,8 +145,8 @@ func (o *observer) readTime(text string, received time.Time, obs *observation) e
 	return nil
 }
 
-// complete returns the observations of the rows that have passed check.
-func (o *observer) complete(first int) ([]observation, error) {
+// complete returns the observations of the rows that have passed check, without their values.
+func (o *observer) complete(first int) []observation {
 	w := &o.work
 	w.good = w.good[:0]
 	for i, fault := range w.faults {
@@ -159,11 +159,10 @@ func (o *observer) complete(first int) ([]observation, error) {
 		w.good = append(w.good, int32(i))
 	}
 	events := w.observed[:len(w.good)]
-	w.ids, w.entries = o.agents.ids(w.ids[:0], w.agentIDs[:len(events)]), resize(w.entries, len(w.found))
+	w.ids = o.agents.ids(w.ids[:0], w.agentIDs[:len(events)])
 	for j, i := range w.good {
 		obs := &events[j]
-		obs.agent, obs.entries = w.ids[j], w.entries[j*len(o.inputs):][:0:len(o.inputs)]
-		if o.plan.Time == "" {
+		if obs.agent = w.ids[j]; o.plan.Time == "" {
 			count := at(&o.counted, obs.agent)
 			obs.time, obs.period = *count, *count
 			*count++
@@ -172,17 +171,41 @@ func (o *observer) complete(first int) ([]observation, error) {
 			obs.origin = o.originOf(o.batch.Place(first + int(i)))
 		}
 	}
-	for k := range o.inputs {
-		if err := o.addEntries(&o.inputs[k], first, events); err != nil {
-			return nil, err
-		}
-	}
-	return events, nil
+	return events
 }
 
-func (o *observer) addEntries(in *input, first int, events []observation) (err error) {
-	for j, i := range o.work.good {
-		v, slot := in.found[i], in.slot
+// take folds the run's values or, where events have ids, logs them.
+func (o *observer) take(first int, events []observation, fromFile bool) error {
+	w, width := &o.work, len(o.inputs)
+	if o.events == nil {
+		o.placeRows(events)
+	} else {
+		w.entries = resize(w.entries, len(w.found))
+		for j := range events {
+			events[j].entries = w.entries[j*width:][:0:width]
+		}
+	}
+	for k := range o.inputs {
+		if err := o.takeValues(&o.inputs[k], first, events); err != nil {
+			return err
+		}
+	}
+	switch {
+	case o.events == nil:
+	case fromFile:
+		o.log(events)
+	default:
+		for j := range events {
+			o.events.unchecked.append(&events[j])
+		}
+	}
+	return nil
+}
+
+func (o *observer) takeValues(in *input, first int, events []observation) (err error) {
+	f, taken := o.Folder, int64(0)
+	for j, i := range f.work.good {
+		v, slot, obs := in.found[i], in.slot, &events[j]
 		if v == missing {
 			continue
 		}
@@ -195,11 +218,13 @@ func (o *observer) addEntries(in *input, first int, events []observation) (err e
 				return err
 			}
 		}
-		obs := &events[j]
-		obs.entries = obs.entries[:len(obs.entries)+1]
-		obs.entries[len(obs.entries)-1] = entry{slot, v}
-		o.values++
+		if taken++; f.events == nil {
+			f.slots[slot].add(obs.row, v, obs.time, &f.labels)
+		} else {
+			obs.entries = append(obs.entries, entry{slot, v})
+		}
 	}
+	f.values += taken
 	return nil
 }
 

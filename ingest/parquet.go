@@ -109,7 +109,7 @@ func (r *fileReader) parquetColumns(file *parquet.File) (header, []*parquetColum
 	var columns []*parquetColumn
 	for _, i := range h.indexes {
 		c := &parquetColumn{index: leaves[i].ColumnIndex}
-		c.builder, c.add = parquetConverter(leaves[i].Node.Type())
+		c.builder, c.reader = newPageReader(leaves[i])
 		columns = append(columns, c)
 	}
 	return h, columns, err
@@ -119,12 +119,9 @@ func (r *fileReader) parquetColumns(file *parquet.File) (header, []*parquetColum
 type parquetColumn struct {
 	index   int
 	builder array.Builder
-	add     converter
-
-	pages  parquet.Pages
-	page   parquet.Page
-	values parquet.ValueReader
-	buffer [128]parquet.Value
+	reader  pageReader
+	pages   parquet.Pages
+	page    parquet.Page
 }
 
 func (c *parquetColumn) open(group parquet.RowGroup) error {
@@ -144,31 +141,25 @@ func (c *parquetColumn) releasePage() {
 	if c.page != nil {
 		parquet.Release(c.page)
 	}
-	c.page, c.values = nil, nil
+	c.page = nil
 }
 
 // read fills the builder with the next rows.
 func (c *parquetColumn) read(rows int) error {
+	c.builder.Reserve(rows)
 	for c.builder.Len() < rows {
-		if c.values == nil {
+		if c.page == nil {
 			page, err := c.pages.ReadPage()
 			if err != nil {
 				return fmt.Errorf("read a page: %w", err)
 			}
-			c.page, c.values = page, page.Values()
+			c.page = page
+			c.reader.open(page)
 		}
-		n, err := c.values.ReadValues(c.buffer[:min(len(c.buffer), rows-c.builder.Len())])
-		for _, v := range c.buffer[:n] {
-			if v.IsNull() {
-				c.builder.AppendNull()
-			} else if err := c.add(v); err != nil {
-				return err
-			}
-		}
-		if errors.Is(err, io.EOF) {
-			c.releasePage()
-		} else if err != nil {
+		if more, err := c.reader.read(rows - c.builder.Len()); err != nil {
 			return err
+		} else if !more {
+			c.releasePage()
 		}
 	}
 	return nil

@@ -1,11 +1,13 @@
 package panel
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"sort"
 
 	"github.com/ddcflow/ddcflow/internal/expr"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/scalar"
 )
 
@@ -68,13 +70,15 @@ func (a *Axis) Read(env expr.Env) (expr.Column, error) {
 func (a *Axis) Levels(c expr.Column) []int32 {
 	codes := expr.Column{Labels: a.Labels}.Codes(c.Labels)
 	levels := make([]int32, len(c.Values))
-	for i, v := range c.Values {
-		if a.Kind != Categories || math.IsNaN(v) {
-			levels[i] = a.level(v)
-		} else if levels[i] = int32(codes[int(v)]); levels[i] < 0 {
-			levels[i] = OutsideLevel
+	parallel.Ranges(len(levels), 1<<16, func(from, to int) {
+		for i := from; i < to; i++ {
+			if v := c.Values[i]; a.Kind != Categories || math.IsNaN(v) {
+				levels[i] = a.level(v)
+			} else if levels[i] = int32(codes[int(v)]); levels[i] < 0 {
+				levels[i] = OutsideLevel
+			}
 		}
-	}
+	})
 	return levels
 }
 
@@ -135,13 +139,55 @@ func (a *Axis) Label(level int32) string {
 	return from + ", " + to + ")"
 }
 
+// sortedPresent returns the values that are not missing, in order. Where few are
+// distinct, as with prices, it counts them in place of sorting.
+func sortedPresent(values []float64) []float64 {
+	const tableBits, mostDistinct = 11, 512
+	type tally struct {
+		value float64
+		count int
+	}
+	table, distinct := make([]tally, 1<<tableBits), 0
+	for _, v := range values {
+		if math.IsNaN(v) {
+			continue
+		}
+		at := math.Float64bits(v) * 0x9e3779b97f4a7c15 >> (64 - tableBits)
+		for table[at].count > 0 && table[at].value != v {
+			at = (at + 1) % (1 << tableBits)
+		}
+		if table[at].count == 0 {
+			if distinct++; distinct > mostDistinct {
+				sorted := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
+				slices.Sort(sorted)
+				return sorted
+			}
+		}
+		table[at] = tally{v, table[at].count + 1}
+	}
+	table = slices.DeleteFunc(table, func(t tally) bool { return t.count == 0 })
+	slices.SortFunc(table, func(a, b tally) int { return cmp.Compare(a.value, b.value) })
+	sorted := make([]float64, 0, len(values))
+	for _, t := range table {
+		for range t.count {
+			sorted = append(sorted, t.value)
+		}
+	}
+	return sorted
+}
+
 // QuantileEdges returns edges for at most n bins of about equal size. Every
 // edge is one of the values, so a monotone transformation moves no value to
 // another bin. Up to n distinct values each get a bin.
 func QuantileEdges(values []float64, n int) []float64 {
-	sorted := slices.DeleteFunc(slices.Clone(values), math.IsNaN)
-	slices.Sort(sorted)
-	if distinct := slices.Compact(slices.Clone(sorted)); len(distinct) <= n {
+	sorted := sortedPresent(values)
+	distinct := []float64{}
+	for i := 0; i < len(sorted) && len(distinct) <= n; i++ {
+		if i == 0 || sorted[i] != sorted[i-1] {
+			distinct = append(distinct, sorted[i])
+		}
+	}
+	if len(distinct) <= n {
 		return distinct[min(1, len(distinct)):]
 	}
 	var edges []float64

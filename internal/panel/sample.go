@@ -1,7 +1,6 @@
 package panel
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
 
@@ -60,61 +59,6 @@ func NewSample(t *Table, rows []int32, axes []Axis, levels [][]int32) *Sample {
 	}
 	s.State, s.States = Combine(levels, n)
 	return s
-}
-
-// Combine numbers the distinct combinations among n rows of levels, in sorted
-// order. It returns each row's number, and the combinations.
-func Combine(levels [][]int32, n int) (ids []int32, combinations [][]int32) {
-	ids = make([]int32, n)
-	var index Index
-	combination := make([]int32, len(levels))
-	for i := range ids {
-		for k := range levels {
-			combination[k] = levels[k][i]
-		}
-		ids[i] = index.Add(combination)
-	}
-	combinations = slices.SortedFunc(slices.Values(index.Keys), slices.Compare)
-	rank := make([]int32, len(combinations))
-	for i, c := range combinations {
-		rank[index.Add(c)] = int32(i)
-	}
-	for i, id := range ids {
-		ids[i] = rank[id]
-	}
-	return ids, combinations
-}
-
-// Index numbers tuples of levels in the order in which they are first added.
-// Its zero value is ready to use.
-type Index struct {
-	Keys [][]int32
-	ids  map[string]int32
-	buf  []byte
-}
-
-// Find returns the number of a tuple, if it has been added.
-func (x *Index) Find(key []int32) (int32, bool) {
-	x.buf = x.buf[:0]
-	for _, level := range key {
-		x.buf = binary.LittleEndian.AppendUint32(x.buf, uint32(level))
-	}
-	id, ok := x.ids[string(x.buf)]
-	return id, ok
-}
-
-// Add returns the number of a tuple, and copies it in if it is new.
-func (x *Index) Add(key []int32) int32 {
-	id, ok := x.Find(key)
-	if !ok {
-		if x.ids == nil {
-			x.ids = map[string]int32{}
-		}
-		id = int32(len(x.Keys))
-		x.ids[string(x.buf)] = id
-		x.Keys = append(x.Keys, slices.Clone(key))
-	}
-	return id
 }
 
 // Filter narrows a list of a table's rows, and counts the dropped ones by reason.

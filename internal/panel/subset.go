@@ -1,6 +1,10 @@
 package panel
 
-import "hash/crc32"
+import (
+	"hash/crc32"
+	"math/bits"
+	"slices"
+)
 
 // Fewer agents than this are too few to split, or to cluster by; stretches of
 // up to blockRows decisions then stand in for them.
@@ -89,10 +93,19 @@ func (s *Sample) Subset(picks []int32) *Sample {
 
 // Where returns the numbers below n for which include is true.
 func Where(n int, include func(i int) bool) []int32 {
-	var picks []int32
+	marks, count := make([]uint64, (n+63)/64), 0
 	for i := range n {
+		var mark uint64
 		if include(i) {
-			picks = append(picks, int32(i))
+			mark = 1
+		}
+		marks[i/64] |= mark << (i % 64)
+		count += int(mark)
+	}
+	picks := slices.Grow([]int32(nil), count)
+	for k, word := range marks {
+		for ; word != 0; word &= word - 1 {
+			picks = append(picks, int32(64*k+bits.TrailingZeros64(word)))
 		}
 	}
 	return picks
