@@ -282,7 +282,8 @@ func (s *search) sides(p proposal, rows []int32) (sides [2][]int32) {
 }
 
 // bestSplit tests a segment's candidates. A question that the tree already asks
-// of the same control competes at a lower cost, which keeps rules short.
+// of the same control competes at a lower cost, which keeps rules short. That,
+// and the caution of the scan, may carry a candidate that the scan put just short.
 func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
 	try := func(p proposal, cost float64) {
 		if sides := s.sides(p, rows); s.admitsRows(sides[0], sides[1]) {
@@ -293,7 +294,7 @@ func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
 		}
 	}
 	for _, c := range s.parts[seg].candidates {
-		if c.margin < best.margin/2 {
+		if best.margin > 0 && c.margin < best.margin/2 {
 			break
 		}
 		test, answers := s.test(c.cut)
