@@ -17,10 +17,11 @@ import (
 // Thresholds of evidence. A split must also pay for the search that found it.
 const (
 	splitBar   = 3
-	mergeBar   = 3 // two segments that differ by less become one
-	keepBar    = 1 // the same, for segments of an earlier fit
-	reuseBonus = 2 // for asking a question that the tree already asks
-	confirmBar = 1 // what held-out agents must add to change an earlier fit
+	mergeBar   = 3  // two segments that differ by less become one
+	keepBar    = 1  // the same, for segments of an earlier fit
+	reuseBonus = 2  // for asking a question that the tree already asks
+	faintSplit = 20 // a split with this much counts as one faint one, and a stronger by the inverse square
+	confirmBar = 1  // what held-out agents must add to change an earlier fit
 )
 
 // search finds segments by the evidence criterion: it grows a tree while a
@@ -40,6 +41,7 @@ type search struct {
 	parts      []*part
 	kin        []int32 // by segment: its label as an outcome
 	searchCost float64 // of looking at every segment and control
+	faint      float64 // the splits made so far, each weighted by how faint it was
 }
 
 // part is one segment.
@@ -165,8 +167,21 @@ func (s *search) refresh() {
 			s.fit(p)
 		}
 	})
-	s.next.of, s.next.values, s.searchCost = s.of, count, splitBar+math.Log(float64(count*len(s.controls)))
+	s.next.of, s.next.values, s.searchCost = s.of, count, s.cost(count)
 	s.findKin()
+}
+
+// cost is the evidence that a split needs, apart from the choice of its cut.
+//
+// splitBar makes a false split rare where there is nothing to find. Where faint
+// splits have been found, more are likely to lie just under the bar, so it falls
+// as when a false discovery rate is controlled: by the log of their number. Plain
+// splits say nothing of faint ones, and leave it. It always pays for the search,
+// and does not fall to where a merge would undo the split.
+func (s *search) cost(segments int) float64 {
+	search := math.Log(float64(segments * len(s.controls)))
+	strict := search + splitBar
+	return min(strict, max(strict-math.Log1p(s.faint), search, mergeBar+reuseBonus))
 }
 
 func (s *search) fit(p *part) {
@@ -212,6 +227,7 @@ func (s *search) grow(ctx context.Context) (grew bool, err error) {
 			if count < s.limit && split.margin >= splits[0].margin/4 {
 				s.root.split(s.parts[split.segment].rows, s.adoptQuestion(split, &asked), int32(count))
 				count++
+				s.faint += math.Pow(faintSplit/split.evidence, 2)
 			}
 		}
 		s.refresh()
@@ -223,11 +239,12 @@ func (s *search) grow(ctx context.Context) (grew bool, err error) {
 
 // proposal is a tested split.
 type proposal struct {
-	segment int32
-	test    segment.Test
-	answers *binSet   // by bin, for a new question
-	known   *question // or one that the tree already asks
-	margin  float64
+	segment  int32
+	test     segment.Test
+	answers  *binSet   // by bin, for a new question
+	known    *question // or one that the tree already asks
+	evidence float64
+	margin   float64 // over its cost
 }
 
 func (s *search) adoptQuestion(p proposal, asked *[]*question) *question {
@@ -287,8 +304,8 @@ func (s *search) sides(p proposal, rows []int32) (sides [2][]int32) {
 func (s *search) bestSplit(seg int32, rows []int32) (best proposal) {
 	try := func(p proposal, cost float64) {
 		if sides := s.sides(p, rows); s.admitsRows(sides[0], sides[1]) {
-			p.margin = s.weigh(sides, s.parts[seg].coefficients, s.kin) - cost
-			if p.margin > best.margin {
+			p.evidence = s.weigh(sides, s.parts[seg].coefficients, s.kin)
+			if p.margin = p.evidence - cost; p.margin > best.margin {
 				best = p
 			}
 		}
