@@ -25,7 +25,6 @@ const (
 // ranks, so a monotone transformation changes none.
 type control struct {
 	segment.Control
-	source *expr.Node
 	bins   []uint8
 	edges  []float64 // the least value of each bin but the first
 	labels []string  // by bin
@@ -40,8 +39,8 @@ type control struct {
 	window   *window // may be nil
 }
 
-func newControl(source *expr.Node, c expr.Column, s *panel.Sample) *control {
-	k := &control{Control: segment.Control{Expression: source.String(), Kind: segment.KindOf(c.Kind)}, source: source, bins: make([]uint8, s.Len())}
+func newControl(expression string, c expr.Column, s *panel.Sample) *control {
+	k := &control{Control: segment.Control{Expression: expression, Kind: segment.KindOf(c.Kind)}, bins: make([]uint8, s.Len())}
 	if c.Kind == expr.Text {
 		k.binText(c, s.Rows)
 	} else {

@@ -21,11 +21,13 @@ type dataset struct {
 	whole     []int32 // their counts of actions
 	clusters  []int32 // by decision, ascending
 	stretches []stretch
-	adopted   *node   // the earlier tree as it was stored, if the search starts from it
-	budget    int     // of exact values in windows
-	passing   *window // the latest that did not fit the budget
 	xlogx     xlogx
 	warnings  []string
+
+	adopted *node   // the earlier tree as it was stored, if the search starts from it
+	budget  int     // of exact values in the controls' windows
+	passing *window // the latest that did not fit it
+	failed  error   // of reading exact values
 }
 
 // expand turns the controls setting into distinct expressions. A name with *
@@ -91,7 +93,7 @@ func newDataset(s *panel.Sample, opts Options) (*dataset, error) {
 		if err != nil {
 			return &fault.Setting{Key: "discretize.controls", Err: err}
 		}
-		d.controls[k] = newControl(nodes[k], c, s)
+		d.controls[k] = newControl(nodes[k].String(), c, s)
 		return nil
 	})
 	if err != nil {

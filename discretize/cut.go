@@ -105,7 +105,7 @@ func (d *dataset) ask(t segment.Test) *question {
 		if bin := slices.Index(k.labels, label); bin >= 0 {
 			answers[bin] = true
 		} else if k.sizes[rareBin] > 0 {
-			return &question{t, t.Passing(d.column(k).Take(d.Rows))}
+			return &question{t, t.Passing(d.read(k, d.Rows))}
 		}
 	}
 	if answers[missingBin] = t.Missing; t.AtLeast == nil {

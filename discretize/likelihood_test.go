@@ -114,7 +114,7 @@ func TestGainsAgreeWithBruteForce(t *testing.T) {
 			}
 			return bruteForce(d.Sample, split, lambda) - before
 		}
-		number, text, most := d.column(d.controls[0]).Take(d.Rows).Values, d.column(d.controls[1]).Take(d.Rows).Values, 0.0
+		number, text, most := d.read(d.controls[0], d.Rows).Values, d.read(d.controls[1], d.Rows).Values, 0.0
 		for leaf := range int32(2) {
 			for k, bound := range []float64{0.5, 2, 9} {
 				most = max(most, gain(leaf, func(row int32) bool { return number[row] >= bound }),

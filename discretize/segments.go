@@ -146,6 +146,9 @@ func (d *dataset) partition(ctx context.Context, opts Options, before *segment.P
 			return segment.Assignment{}, err
 		}
 	}
+	if d.failed != nil {
+		return segment.Assignment{}, d.failed
+	}
 	p := d.export(root)
 	if len(p.IDs) == opts.maxSegments() && opts.MaxSegments == 0 && opts.method() == methodTree {
 		d.warnings = append(d.warnings, fmt.Sprintf("the tree stopped at %d segments; raise discretize.max_segments to allow more", len(p.IDs)))

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sort"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -65,7 +66,7 @@ func eachSearch(t *testing.T, check func(s *search)) {
 	}
 }
 
-func (s *search) exact(k int) []float64 { return s.column(s.controls[k]).Take(s.Rows).Values }
+func (s *search) exact(k int) []float64 { return s.read(s.controls[k], s.Rows).Values }
 
 func (n *node) routeRow(row int32, forced *question, answer bool) int32 {
 	for !n.isLeaf() {
@@ -313,5 +314,13 @@ func TestWindowsBeyondTheBudgetChangeNothing(t *testing.T) {
 	}
 	if !slices.Equal(found[0], found[1]) || slices.Max(found[0]) < 3 {
 		t.Errorf("%d and %d segments differ, or are too few", slices.Max(found[0])+1, slices.Max(found[1])+1)
+	}
+}
+
+func TestAControlThatCannotBeReadAgainFailsTheSearch(t *testing.T) {
+	d := searchOn(t, 6000, 2).dataset
+	d.controls[freshControl].window, d.controls[freshControl].Expression = nil, "lost"
+	if _, err := d.partition(t.Context(), Options{Method: methodTree}, nil, &Report{}); err == nil || !strings.Contains(err.Error(), "read the control lost") {
+		t.Errorf("got %v", err)
 	}
 }

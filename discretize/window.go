@@ -2,16 +2,18 @@ package discretize
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"math"
 	"math/bits"
 
 	"github.com/ddcflow/ddcflow/internal/expr"
+	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/segment"
 )
 
 // windowBudget is the number of exact values that are kept, over all controls.
-const windowBudget = 16 << 20
+const windowBudget = 8 << 20
 
 // window is the exact values of a numeric control in some of its bins: those
 // around its thresholds. It spares reading the whole column again, which is
@@ -25,11 +27,14 @@ type window struct {
 	values      []float64 // of rows; nil if no bin has two
 }
 
-// column evaluates a control anew, on the whole table.
-func (d *dataset) column(k *control) expr.Column {
-	c, err := k.source.Eval(d.Table, expr.Any)
+// read evaluates a control anew, on some rows of the table. A large table is on
+// disk, so this can fail although binning did not. It then notes the error, which
+// voids the search, and returns zeros.
+func (d *dataset) read(k *control, rows []int32) expr.Column {
+	c, err := k.Read(&panel.View{Table: d.Table, Rows: rows})
 	if err != nil {
-		panic(fmt.Sprintf("discretize: a control that was binned cannot be read: %v", err))
+		d.failed = cmp.Or(d.failed, fmt.Errorf("read the control %s: %w", k.Expression, err))
+		return expr.Column{Values: make([]float64, len(rows)), Labels: []string{""}}
 	}
 	return c
 }
@@ -65,10 +70,10 @@ func (d *dataset) window(k *control, bin int) *window {
 	}
 	if k.size(&wider) > room {
 		d.passing = nil // so that it can be collected first
-		d.passing = k.newWindow(wanted, d.column(k).Values, d.Rows)
+		d.passing = d.newWindow(k, wanted)
 		return d.passing
 	}
-	k.window = k.newWindow(&wider, d.column(k).Values, d.Rows)
+	k.window = d.newWindow(k, &wider)
 	return k.window
 }
 
@@ -79,21 +84,23 @@ func (k *control) size(bins *binSet) (rows int) {
 	return rows
 }
 
-func (k *control) newWindow(bins *binSet, column []float64, tableRows []int32) *window {
-	w := &window{of: k, covers: *bins, rows: k.rowsIn(bins), values: make([]float64, 0, k.size(bins))}
+func (d *dataset) newWindow(k *control, bins *binSet) *window {
+	w := &window{of: k, covers: *bins, rows: k.rowsIn(bins)}
 	for bin := range allBins {
 		w.least[bin], w.most[bin] = math.Inf(1), math.Inf(-1)
 	}
+	rows, count := make([]int32, 0, k.size(bins)), 0
 	w.before = make([]int32, 0, len(w.rows)*len(segment.Tile{}))
 	for place := range w.rows {
-		for i, word := range &w.rows[place] {
-			for w.before = append(w.before, int32(len(w.values))); word != 0; word &= word - 1 {
-				row := place*segment.TileRows + 64*i + bits.TrailingZeros64(word)
-				w.values = append(w.values, column[tableRows[row]])
-				if bin, v := k.bins[row], column[tableRows[row]]; v < w.least[bin] || v > w.most[bin] {
-					w.least[bin], w.most[bin] = min(w.least[bin], v), max(w.most[bin], v)
-				}
-			}
+		rows = w.rows[place].Append(rows, place)
+		for _, word := range &w.rows[place] {
+			w.before, count = append(w.before, int32(count)), count+bits.OnesCount64(word)
+		}
+	}
+	w.values = d.read(k, panel.Gather(d.Rows, rows)).Values
+	for i, row := range rows {
+		if bin, v := k.bins[row], w.values[i]; v < w.least[bin] || v > w.most[bin] {
+			w.least[bin], w.most[bin] = min(w.least[bin], v), max(w.most[bin], v)
 		}
 	}
 	mixed := false
