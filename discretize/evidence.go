@@ -227,7 +227,7 @@ func (s *search) grow(ctx context.Context) (grew bool, err error) {
 			if count < s.limit && split.margin >= splits[0].margin/4 {
 				s.root.split(s.parts[split.segment].rows, s.adoptQuestion(split, &asked), int32(count))
 				count++
-				s.faint += math.Pow(faintSplit/split.evidence, 2)
+				s.faint += faintSplit * faintSplit / (split.evidence * split.evidence)
 			}
 		}
 		s.refresh()

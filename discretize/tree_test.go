@@ -46,6 +46,21 @@ func TestSecondStudyRecoversItsSegmentsDespiteFixedControls(t *testing.T) {
 	}
 }
 
+func TestFaintSegmentsPredictAsWellAsThePapersCriterion(t *testing.T) {
+	paper, lead := study.Buses(), 0.0
+	paper.Discretize.Criterion, paper.Discretize.LambdaRel, paper.Discretize.MaxSegments = "likelihood", new(0.5), 15
+	for run := range 10 {
+		random := study.Random(13, run)
+		fleet := simulate.SecondStudy(random, simulate.RandomMoves, false)
+		table, other := fleet.Run(random, 100, 100), testkit.Must(paper.Sample(fleet.Run(random, 100, 100)))(t)
+		logLik := func(d study.Design) float64 { return testkit.Must(testkit.Must(d.Fit(table))(t).LogLik(other))(t) }
+		lead += (logLik(study.Buses()) - logLik(paper)) / 10
+	}
+	if lead < 0 {
+		t.Errorf("the evidence criterion is behind by %.5f a decision", -lead)
+	}
+}
+
 func TestSubscribersWithASlopeOnlySegment(t *testing.T) {
 	a := simulate.Accounts{Market: study.SlopeMarket(), Agents: 15_000, Months: 10, Noise: 10, Gaps: 0.1}
 	table := a.Table(study.Random(2, 0))
