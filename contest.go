@@ -61,7 +61,7 @@ func (f *fitting) enter(ctx context.Context, method string) (e *entry, err error
 	if e.result, err = estimate.Fit(ctx, f.sample, e.segments, estimating, f.past.parameters); err != nil {
 		return nil, err
 	}
-	return e, e.result.Diagnose(ctx, estimating, f.finder(ctx, segmenting))
+	return e, e.result.Diagnose(ctx, estimating, f.finder(ctx, segmenting, e.segments))
 }
 
 func (f *fitting) prefers(samq, tree *entry) bool {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"reflect"
 	"slices"
 	"time"
 
@@ -188,8 +189,15 @@ func (f *fitting) adopt(segments *discretize.Segments, report *discretize.Report
 	f.warn(report.Warnings...)
 }
 
-// finder returns the search for segments, to be made again on a part of the sample.
-func (f *fitting) finder(ctx context.Context, opts discretize.Options) func(*features.Sample) (*discretize.Segments, error) {
+// finder returns the search for segments, to be made again on a part of the
+// sample. It returns nil if the whole sample has left the latest fit's tree as it
+// was: that is then the tree to judge, and a part would start from it as well.
+func (f *fitting) finder(ctx context.Context, opts discretize.Options, found *discretize.Segments) func(*features.Sample) (*discretize.Segments, error) {
+	if now := opaque.Open(found); f.past.rules != nil && now.Tree != nil {
+		if was := opaque.Open(f.past.rules); was.Settings == now.Settings && reflect.DeepEqual(was.Tree, now.Tree) && slices.Equal(was.Controls, now.Controls) {
+			return nil
+		}
+	}
 	return func(training *features.Sample) (*discretize.Segments, error) {
 		segments, _, err := discretize.Find(ctx, training, opts, f.past.rules)
 		return segments, err
@@ -205,7 +213,7 @@ func (f *fitting) estimate(ctx context.Context) (err error) {
 
 func (f *fitting) diagnose(ctx context.Context) (err error) {
 	if !f.diagnosed {
-		err = f.result.Diagnose(ctx, f.estimating, f.finder(ctx, f.segmenting))
+		err = f.result.Diagnose(ctx, f.estimating, f.finder(ctx, f.segmenting, f.segments))
 	}
 	r, m := f.result, f.manifest
 	m.Converged, m.LogLikelihood, m.Parameters, m.Diagnostics = r.Converged, r.LogLikelihood, r.Parameters, r.Diagnostics

@@ -99,10 +99,16 @@ func (f *fitter) attempt(ctx context.Context, every time.Duration) error {
 		patience = max(patience, min(every, 5*time.Minute))
 	}
 	for start := time.Now(); ; {
-		if err := f.tidyStore(ctx); err != nil {
+		if err := f.view.Refresh(ctx); err != nil {
 			return err
 		}
-		if len(lagging(f.view.Tips(), ends)) == 0 || time.Since(start) > patience || !sleep(ctx, min(f.commitEvery()/4, time.Second)) {
+		if len(lagging(f.view.Tips(), ends)) == 0 || time.Since(start) > patience {
+			break
+		}
+		if err := f.compact(ctx); err != nil { // only while there is time to spare
+			return err
+		}
+		if !sleep(ctx, min(f.commitEvery()/4, time.Second)) {
 			break
 		}
 	}
@@ -177,8 +183,15 @@ func (f *fitter) refit(ctx context.Context) (*Manifest, error) {
 }
 
 func (f *fitter) tidyStore(ctx context.Context) error {
-	if err := f.view.Refresh(ctx); err != nil || !f.expired && !f.view.Due() {
+	if err := f.view.Refresh(ctx); err != nil {
 		return err
+	}
+	return f.compact(ctx)
+}
+
+func (f *fitter) compact(ctx context.Context) error {
+	if !f.expired && !f.view.Due() {
+		return nil
 	}
 	f.expired = false
 	return f.view.Compact(ctx)

@@ -3,6 +3,7 @@ package ddcflow
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/ddcflow/ddcflow/internal/ddc"
@@ -47,10 +48,6 @@ func (f *fitting) compareWithCurrent() (ddc.Comparison, bool) {
 	if fitted.HeldOut == nil || !slices.Equal(current.Actions(), t.Actions) {
 		return ddc.Comparison{}, false
 	}
-	p, err := current.predict(t, slices.Clone(fitted.Sample.Rows))
-	if err != nil {
-		return ddc.Comparison{}, false
-	}
 	own := fitted.HeldOut
 	if fitted.Learned != nil && current.stored.Policy.Learned != nil {
 		// The current networks have seen most of these rows, and networks gain enough
@@ -60,6 +57,10 @@ func (f *fitting) compareWithCurrent() (ddc.Comparison, bool) {
 			return ddc.Comparison{}, false
 		}
 		own = seen.LogLiks(t)
+	}
+	p, err := current.predict(t, t.Rows(func(row int) bool { return !math.IsNaN(own[row]) }))
+	if err != nil {
+		return ddc.Comparison{}, false
 	}
 	c := ddc.Compare(fitted.Sample, own, p.LogLiks(t))
 	return c, c.Rows > 0

@@ -156,16 +156,25 @@ func (m *Model) predictActive(t *panel.Table) (*ddc.Prediction, error) {
 			ended[t.Agent[row]] = int32(row + 1)
 		}
 	}
-	all, err := m.predict(t, t.Rows(func(row int) bool { return t.Kept[row] && t.InSpell[row] && int32(row) >= ended[t.Agent[row]] }))
-	if err != nil {
+	candidates := t.Rows(func(row int) bool {
+		end := ended[t.Agent[row]]
+		left := end > 0 && t.Fate[end-1] == panel.Exited // usage after vanishing is no new spell
+		return t.Kept[row] && t.InSpell[row] && int32(row) >= end && !left
+	})
+	lastOfAgent := func(rows []int32) []int32 {
+		return panel.Where(len(rows), func(i int) bool { return i+1 == len(rows) || t.Agent[rows[i+1]] != t.Agent[rows[i]] })
+	}
+	latest := lastOfAgent(candidates)
+	p, err := m.predict(t, panel.Gather(candidates, latest))
+	if err != nil || len(p.Rows) == len(latest) {
+		return p, err
+	}
+	scored := make([]int32, len(t.Agents)) // where this stays 0, the agent's earlier rows are tried
+	for _, row := range p.Rows {
+		scored[t.Agent[row]] = row
+	}
+	if p, err = m.predict(t, slices.DeleteFunc(candidates, func(row int32) bool { return row < scored[t.Agent[row]] })); err != nil {
 		return nil, err
 	}
-	left := make([]bool, len(t.Agents)) // usage after vanishing is no new spell
-	for agent, row := range ended {
-		left[agent] = row > 0 && t.Fate[row-1] == panel.Exited
-	}
-	return all.Pick(panel.Where(len(all.Rows), func(i int) bool {
-		agent := t.Agent[all.Rows[i]]
-		return !left[agent] && (i+1 == len(all.Rows) || t.Agent[all.Rows[i+1]] != agent)
-	})), nil
+	return p.Pick(lastOfAgent(p.Rows)), nil
 }

@@ -18,6 +18,7 @@ items:
           terminationGracePeriodSeconds: 90
           volumes: &volumes
             - {name: config, configMap: {name: ddcflow}}
+            - {name: tmp, emptyDir: {}} # for the columns of a very large panel
           containers:
             - &container
               name: ddcflow
@@ -39,6 +40,7 @@ items:
                 - {name: http, containerPort: 9470}
               volumeMounts:
                 - {name: config, mountPath: /etc/ddcflow, readOnly: true}
+                - {name: tmp, mountPath: /tmp}
               livenessProbe: {httpGet: {path: /healthz, port: http}, initialDelaySeconds: 30, timeoutSeconds: 5}
               readinessProbe: {httpGet: {path: /readyz, port: http}, timeoutSeconds: 5}
               securityContext: {runAsNonRoot: true, readOnlyRootFilesystem: true, allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}

@@ -1,9 +1,7 @@
 package main
 
 import (
-	"bufio"
 	"context"
-	"errors"
 	"fmt"
 	"iter"
 	"math"
@@ -27,7 +25,7 @@ func eventRaces() []race {
 	}
 }
 
-// subscribers is about 5 million events in 24 months.
+// subscribers is about 5.2 million events in 24 months.
 var subscribers = simulate.Stream{Market: simulate.Usual(), Agents: 224_000, Months: 24, Start: time.Date(2023, 1, 1, 0, 0, 0, 0, time.UTC), Seed: 1}
 
 // arriving yields each month's events as a live stream has them: one agent's
@@ -75,23 +73,23 @@ func fileRace(name string, ids bool) race {
 	}
 }
 
-func writeEvents(_ context.Context, dir string) error {
-	total := 0
-	for month, events := range arriving(subscribers) {
-		f, err := os.Create(filepath.Join(dir, fmt.Sprintf("%02d.ndjson", month)))
-		if err != nil {
-			return err
-		}
-		w := bufio.NewWriter(f)
-		for _, e := range events {
-			_, _ = w.Write(append(e.Value, '\n')) // Flush reports a failure
-		}
-		if err := errors.Join(w.Flush(), f.Close()); err != nil {
-			return err
-		}
-		total += len(events)
+func monthPath(dir string, month int) string {
+	return filepath.Join(dir, fmt.Sprintf("%02d.ndjson", month))
+}
+
+func asLines(events []simulate.Event) (lines []byte) {
+	for _, e := range events {
+		lines = append(append(lines, e.Value...), '\n')
 	}
-	fmt.Fprintln(os.Stderr, "wrote", total, "events")
+	return lines
+}
+
+func writeEvents(_ context.Context, dir string) error {
+	for month, events := range arriving(subscribers) {
+		if err := os.WriteFile(monthPath(dir, month), asLines(events), 0o600); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 

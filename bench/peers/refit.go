@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -16,17 +17,31 @@ import (
 // The store has a full window, and then takes a few months more, one at a time.
 const (
 	windowMonths = 24
-	newMonths    = 3
+	allMonths    = windowMonths + 3
 )
 
-// refitRace has no data to prepare: the cold fit reads the store that the refits leave.
 func refitRace() race {
 	return race{
-		name: "refit", must: 1. / 3, aim: 1. / 10, agree: within(1e-6),
-		prepare: func(context.Context, string) error { return nil },
-		ours:    side{name: "ddcflow", run: refit},
-		peers:   []side{{name: "our cold fit", run: coldFit}},
+		name: "refit", must: 1. / 3, aim: 1. / 10, agree: within(1e-6), prepare: writeClosedMonths,
+		ours:  side{name: "ddcflow", run: refit},
+		peers: []side{{name: "our cold fit from the events", run: coldFit(true)}, {name: "our cold fit from the store", run: coldFit(false)}},
 	}
+}
+
+// writeClosedMonths ends each month's file with an event of the next, which closes it.
+func writeClosedMonths(_ context.Context, dir string) error {
+	stream := subscribers
+	stream.Months = allMonths + 1
+	var previous []byte
+	for month, events := range arriving(stream) {
+		if month > 0 {
+			if err := os.WriteFile(monthPath(dir, month-1), append(previous, events[0].Value...), 0o600); err != nil {
+				return err
+			}
+		}
+		previous = asLines(events)
+	}
+	return nil
 }
 
 func fedSubscriptions(dir string) (*ddcflow.Config, error) {
@@ -35,22 +50,6 @@ func fedSubscriptions(dir string) (*ddcflow.Config, error) {
 		c.Source.Kafka, c.Store, c.Results = nil, filepath.Join(dir, "store"), filepath.Join(dir, "results")
 	}
 	return c, err
-}
-
-// months returns each month's messages. The last of each is of the next month, and closes it.
-func months() [][][]byte {
-	stream := subscribers
-	stream.Months = windowMonths + newMonths + 1
-	all := make([][][]byte, stream.Months)
-	for month, events := range arriving(stream) {
-		for _, e := range events {
-			all[month] = append(all[month], e.Value)
-		}
-		if month > 0 {
-			all[month-1] = append(all[month-1], all[month][0])
-		}
-	}
-	return all[:stream.Months-1]
 }
 
 // refit times a running fitter, from a month's commit to the publication of its fit.
@@ -68,15 +67,19 @@ func refit(ctx context.Context, dir string) (o outcome, err error) {
 	}
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	fits, all := make(chan *ddcflow.Manifest, newMonths+1), months()
+	fits := make(chan *ddcflow.Manifest, allMonths)
 	var times []float64
-	for month := range all {
-		if _, err := feed.Append(ctx, all[month]); err != nil {
-			return o, err
+	for month := range allMonths {
+		lines, err := os.ReadFile(monthPath(dir, month))
+		if err == nil {
+			_, err = feed.Append(ctx, bytes.Split(lines, []byte("\n")))
 		}
-		if all[month] = nil; month < windowMonths-1 {
+		switch {
+		case err != nil:
+			return o, err
+		case month < windowMonths-1:
 			continue
-		} else if month == windowMonths-1 {
+		case month == windowMonths-1:
 			go func() {
 				stop(ddcflow.Run(ctx, c, ddcflow.RunOptions{Role: ddcflow.RoleFit, OnFit: func(m *ddcflow.Manifest) { fits <- m }}))
 			}()
@@ -88,27 +91,51 @@ func refit(ctx context.Context, dir string) (o outcome, err error) {
 		case m := <-fits:
 			times, o.Answer = append(times, time.Since(start).Seconds()), estimates(m)
 		}
+		if month == windowMonths-1 {
+			err = awaitCheckpoint(ctx, c.Store)
+		}
+		if err != nil {
+			return o, err
+		}
 	}
-	o.Seconds = slices.Sorted(slices.Values(times[1:]))[newMonths/2]
+	refits := slices.Sorted(slices.Values(times[1:]))
+	o.Seconds = refits[len(refits)/2]
 	return o, nil
 }
 
-// coldFit starts from the store and nothing else.
-func coldFit(ctx context.Context, dir string) (o outcome, err error) {
-	c, err := fedSubscriptions(dir)
-	if err != nil {
-		return o, err
+// awaitCheckpoint lets the fitter tidy up after its start, as it would long before the next period.
+func awaitCheckpoint(ctx context.Context, store string) error {
+	for ctx.Err() == nil {
+		if made, _ := filepath.Glob(filepath.Join(store, "checkpoints", "*")); len(made) > 0 {
+			return nil
+		}
+		time.Sleep(50 * time.Millisecond)
 	}
-	// The month that the last message opens has ended by the clock, and is no part of the refit.
-	c.Panel.Window++
-	c.Panel.Keep = fmt.Sprintf("period < %q", subscribers.Start.AddDate(0, windowMonths+newMonths, 0).Format(time.DateOnly))
-	m, seconds, err := median(3, func() (*ddcflow.Manifest, error) {
-		return ddcflow.Fit(ctx, c, ddcflow.FitOptions{Sink: func(context.Context, sink.Fit) error { return nil }})
-	})
-	if err != nil {
-		return o, err
+	return context.Cause(ctx)
+}
+
+// coldFit makes the last refit's fit with nothing in memory and no earlier fit,
+// from the files of events or from the store that the refits have left.
+func coldFit(fromEvents bool) func(context.Context, string) (outcome, error) {
+	return func(ctx context.Context, dir string) (o outcome, err error) {
+		c, err := fedSubscriptions(dir)
+		if err != nil {
+			return o, err
+		}
+		for month := 0; fromEvents && month < allMonths; month++ {
+			c.Source.Files = append(c.Source.Files, monthPath(dir, month))
+		}
+		// The month that the last event opens has ended by the clock, but is no part of the refit.
+		c.Panel.Window++
+		c.Panel.Keep = fmt.Sprintf("period < %q", subscribers.Start.AddDate(0, allMonths, 0).Format(time.DateOnly))
+		m, seconds, err := median(3, func() (*ddcflow.Manifest, error) {
+			return ddcflow.Fit(ctx, c, ddcflow.FitOptions{Sink: func(context.Context, sink.Fit) error { return nil }})
+		})
+		if err != nil {
+			return o, err
+		}
+		return outcome{Seconds: seconds, Answer: estimates(m)}, nil
 	}
-	return outcome{Seconds: seconds, Answer: estimates(m)}, nil
 }
 
 func describe(m *ddcflow.Manifest) {

@@ -20,14 +20,15 @@ func Pace() {
 
 // adjust runs after each collection.
 func adjust(struct{}) {
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	debug.SetGCPercent(percent(live[0].Value.Uint64()))
+	sizes := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}}
+	metrics.Read(sizes)
+	debug.SetGCPercent(percent(sizes[0].Value.Uint64(), sizes[1].Value.Uint64()))
 	runtime.AddCleanup(new(*int), adjust, struct{}{})
 }
 
-func percent(live uint64) int {
+// percent gives what has pointers, and so is slow to collect, its usual room.
+func percent(live, scanned uint64) int {
 	const leastRoom, mostRoom = 128 << 20, 320 << 20
-	room := min(max(live, leastRoom), mostRoom)
+	room := max(min(live, mostRoom), leastRoom, 2*min(scanned, live/2))
 	return int(min(max(100*room/max(live, 1), 10), 800))
 }

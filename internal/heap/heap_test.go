@@ -9,9 +9,12 @@ import (
 
 func TestTheRoomFollowsTheLiveHeap(t *testing.T) {
 	for live, want := range map[uint64]int{0: 800, 32 << 20: 400, 200 << 20: 100, 1600 << 20: 20, 64 << 30: 10} {
-		if got := percent(live); got != want {
+		if got := percent(live, 0); got != want {
 			t.Errorf("with %d bytes live: %d%%, want %d%%", live, got, want)
 		}
+	}
+	if got := percent(4<<30, 3<<30); got != 100 {
+		t.Errorf("with a heap of pointers: %d%%", got)
 	}
 	t.Setenv("GOGC", "")
 	Pace()
