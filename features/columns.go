@@ -36,7 +36,7 @@ func (f *Folder) outputSlots(places []int32, expect []string) []*slot {
 			}
 		}
 		for _, s := range f.slots {
-			if s.fold == of && (s.expired || of.by == "" || countPlaced(s.main, places) > 0) {
+			if s.fold == of && (s.expired || of.by == "" || countPlaced(s.main, places, 1) > 0) {
 				family[s.key] = s
 			}
 		}
@@ -54,7 +54,7 @@ func (f *Folder) gather(t *panel.Table, s *slot, places []int32) *rawColumn {
 		c.kind = cmp.Or(f.plan.kinds[c.name], s.kind)
 	}
 	if s.tied != nil {
-		c.ties = countPlaced(s.tied, places)
+		c.ties = countPlaced(s.tied, places, len(places))
 	}
 	if s.carry {
 		c.carried = make([]bool, t.Len())

@@ -86,6 +86,16 @@ func (a *Axis) level(v float64) int32 {
 	switch {
 	case math.IsNaN(v):
 		return MissingLevel
+	case a.Kind == Bins && len(a.Edges) <= 16: // counting needs no branch
+		var level int32
+		for _, edge := range a.Edges {
+			var passed int32
+			if v >= edge {
+				passed = 1
+			}
+			level += passed
+		}
+		return level
 	case a.Kind == Bins:
 		return int32(sort.Search(len(a.Edges), func(k int) bool { return a.Edges[k] > v }))
 	case v == math.Trunc(v) && v >= float64(a.Min) && v <= float64(a.Max):
