@@ -7,11 +7,12 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"os/exec"
 	"time"
 )
 
 func main() {
-	python := flag.String("python", "", "compare with mdpsolver and QuantEcon instead, under this `interpreter`")
+	python := flag.String("python", "", "run bench/peers against mdpsolver and QuantEcon instead, under this `interpreter`")
 	flag.Parse()
 	run := published
 	if *python != "" {
@@ -21,6 +22,13 @@ func main() {
 		fmt.Fprintln(os.Stderr, "moma:", err)
 		os.Exit(1)
 	}
+}
+
+// rivals hands over to the command that holds all the races.
+func rivals(ctx context.Context, python string) error {
+	cmd := exec.CommandContext(ctx, "go", "run", "github.com/ddcflow/ddcflow/bench/peers", "-python", python, "mdp")
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	return cmd.Run()
 }
 
 // fastest returns the last result of three runs, and the least seconds that one took.

@@ -17,6 +17,11 @@ type chain struct {
 	action []int
 	leads  []int32   // to which after-state
 	value  []float64 // the action's cost and discounted future
+
+	menus   []*menu // by part of the states; nil unless offers are to be remembered
+	chosen  gathered
+	fewHubs bool
+	spare   []float64
 }
 
 func (m *Model) newChain(size int, point func([]int, int) []int, l law) *chain {
@@ -28,14 +33,25 @@ func (m *Model) newChain(size int, point func([]int, int) []int, l law) *chain {
 
 func (m *Model) whole() *chain { return m.newChain(m.states.size, m.states.point, m.law) }
 
+// stateParts is the most runs that choose cuts the states into.
+const stateParts = 256
+
 // choose takes in each state the policy's action or, with a nil policy, the
 // first of the cheapest. future is by after-state.
 func (c *chain) choose(future []float64, policy []int) error {
 	size := len(c.action)
-	grain := max(16, size/256)
+	grain := max(16, size/stateParts+1)
 	return parallel.Each((size+grain-1)/grain, func(part int) error {
+		if c.menus != nil && c.menus[part] != nil && c.menus[part].room > 0 {
+			c.chooseFrom(c.menus[part], part*grain, future)
+			return nil
+		}
 		state := make([]int, len(c.states.ranges))
 		pick := &picker{after: c.after, discount: c.discount, future: future}
+		if c.menus != nil && c.menus[part] == nil {
+			pick.menu = newMenu(grain)
+			c.menus[part] = pick.menu
+		}
 		offer := pick.offer
 		for i := part * grain; i < min(size, (part+1)*grain); i++ {
 			c.point(state, i)
@@ -52,6 +68,9 @@ func (c *chain) choose(future []float64, policy []int) error {
 				return fmt.Errorf("mdp: the policy takes action %d in state %v, which has actions 0 to %d", pick.wanted, state, pick.offers-1)
 			}
 			c.action[i], c.leads[i], c.value[i] = pick.action, int32(pick.leads), pick.value
+			if m := pick.menu; m != nil && m.room > 0 {
+				m.ends = append(m.ends, int32(len(m.costs)))
+			}
 		}
 		return nil
 	})
@@ -62,7 +81,8 @@ type picker struct {
 	after    box
 	discount float64
 	future   []float64
-	wanted   int // or -1 for the cheapest
+	wanted   int   // or -1 for the cheapest
+	menu     *menu // or nil
 
 	offers, action, leads int
 	value                 float64
@@ -75,6 +95,9 @@ func (p *picker) offer(cost float64, after []int) {
 	if leads < 0 || !(math.Abs(cost) <= math.MaxFloat64) {
 		p.refuse(action, cost, after)
 		return
+	}
+	if p.menu != nil && p.menu.room > 0 {
+		p.menu.add(cost, leads)
 	}
 	value := cost + p.discount*p.future[leads]
 	if action == p.wanted || p.wanted < 0 && (action == 0 || value < p.value) {

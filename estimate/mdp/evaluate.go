@@ -1,6 +1,7 @@
 package mdp
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -9,20 +10,44 @@ import (
 	"github.com/ddcflow/ddcflow/internal/sparse"
 )
 
-// follow sets dst to β·P·x, where P is the law under the chosen actions.
+// statesPerRange is a share of a pass over the states that is worth a core.
+const statesPerRange = 1 << 12
+
+// follow sets dst to β·P·x, where P is a product law under the chosen actions.
 func (c *chain) follow(dst, x []float64) {
-	if l := c.expecter.law; len(l) == 1 {
-		parallel.Ranges(len(dst), 1<<13, func(from, to int) {
-			for i := from; i < to; i++ {
-				dst[i] = c.discount * l[0].Dot(int(c.leads[i]), x)
-			}
-		})
-		return
-	}
 	future := c.expect(x)
 	for i, after := range c.leads {
 		dst[i] = c.discount * future[after]
 	}
+}
+
+// advance adds flow to values and sets next to β·P·flow, whose span it returns.
+// A law of one factor has been gathered.
+func (c *chain) advance(values, flow, next []float64) float64 {
+	single := len(c.expecter.law) == 1
+	if !single {
+		c.follow(next, flow)
+	}
+	parts := (len(flow) + statesPerRange - 1) / statesPerRange
+	lows, highs := make([]float64, parts), make([]float64, parts)
+	parallel.Ranges(len(flow), statesPerRange, func(from, to int) {
+		if floats.Add(values[from:to], flow[from:to]); single {
+			c.chosen.MulRows(next[from:to], from, c.discount, flow)
+		}
+		lows[from/statesPerRange], highs[from/statesPerRange] = bounds(next[from:to])
+	})
+	return floats.Max(highs) - floats.Min(lows)
+}
+
+// bounds returns the least and the largest of some values, or NaN if one is.
+func bounds(values []float64) (low, high float64) {
+	low, high = values[0], values[0]
+	for _, v := range values {
+		if !(v >= low && v <= high) {
+			low, high = math.Min(low, v), math.Max(high, v)
+		}
+	}
+	return low, high
 }
 
 // accumulate adds (I - β·P)⁻¹·flow to values, to a relative tolerance. It uses
@@ -30,16 +55,20 @@ func (c *chain) follow(dst, x []float64) {
 //
 // It first adds the terms of the series one by one, for as long as they flatten
 // quickly, since the rest of a flat flow sums in closed form. That settles a
-// chain that soon forgets where it was. GMRES takes over where it does not.
+// chain that soon forgets where it was. A linear solver takes over where it does
+// not, and for good if the law proves to have few hubs.
 func (c *chain) accumulate(values, flow []float64, tolerance float64) error {
 	const quickly = 0.75
-	span := func() float64 { return floats.Max(flow) - floats.Min(flow) }
-	next, width := make([]float64, len(flow)), span()
-	target := tolerance * width
-	for before := 2 * width; width > target && width < quickly*before; before, width = width, span() {
-		floats.Add(values, flow)
-		c.follow(next, flow)
-		flow, next = next, flow
+	low, high := bounds(flow)
+	width, target := high-low, tolerance*(high-low)
+	if !c.fewHubs && width > target {
+		if l := c.expecter.law; len(l) == 1 {
+			c.gather(l[0], false)
+		}
+		c.spare = slices.Grow(c.spare[:0], len(flow))[:len(flow)]
+		for next, before := c.spare, 2*width; width > target && width < quickly*before; flow, next = next, flow {
+			before, width = width, c.advance(values, flow, next)
+		}
 	}
 	level := floats.Sum(flow) / float64(len(flow))
 	floats.AddConst(level/(1-c.discount), values)
@@ -55,36 +84,16 @@ func (c *chain) accumulate(values, flow []float64, tolerance float64) error {
 }
 
 // invert solves (I - β·P)·x = b. A law of one factor is sparse as it stands, and
-// gains from an incomplete factorisation. A product is never multiplied out.
+// gains from a plan. A product is never multiplied out.
 func (c *chain) invert(b []float64, tolerance float64) ([]float64, error) {
 	if l := c.expecter.law; len(l) == 1 {
-		return sparse.NewSystem(c.system(l[0])).Solve(b, tolerance)
+		c.gather(l[0], true)
+		plan := sparse.NewPlan(&c.chosen.Matrix)
+		c.fewHubs = plan.Reduces()
+		return plan.System(&c.chosen.Matrix).Solve(b, tolerance)
 	}
 	return sparse.Operator{Apply: func(dst, x []float64) {
 		c.follow(dst, x)
 		floats.SubTo(dst, x, dst)
 	}}.Solve(b, tolerance)
-}
-
-// system returns I - β·P.
-func (c *chain) system(f factor) *sparse.Matrix {
-	entries := len(c.leads)
-	for _, after := range c.leads {
-		entries += f.Start[after+1] - f.Start[after]
-	}
-	m := &sparse.Matrix{Start: make([]int, 1, len(c.leads)+1), Col: make([]int32, 0, entries), Val: make([]float64, 0, entries)}
-	for i, after := range c.leads {
-		cols, weights := f.Row(int(after))
-		m.Col = append(m.Col, cols...)
-		for _, w := range weights {
-			m.Val = append(m.Val, -c.discount*w)
-		}
-		at, found := slices.BinarySearch(cols, int32(i))
-		if at += m.Start[i]; !found {
-			m.Col, m.Val = slices.Insert(m.Col, at, int32(i)), slices.Insert(m.Val, at, 0)
-		}
-		m.Val[at]++
-		m.Start = append(m.Start, len(m.Col))
-	}
-	return m
 }

@@ -111,6 +111,10 @@ func (f factor) apply(dst, x []float64, inner int) {
 	const entriesPerRange = 1 << 16
 	rows := f.Rows()
 	parallel.Ranges(len(dst)/inner, entriesPerRange*rows/(len(f.Col)*inner), func(from, to int) {
+		if len(dst) == rows {
+			f.MulRows(dst[from:to], from, 1, x)
+			return
+		}
 		row, block := from%rows, x[from/rows*f.columns*inner:]
 		for line := from; line < to; line++ {
 			if inner == 1 {

@@ -132,8 +132,10 @@ func (b box) index(point []int) int {
 
 // point is the inverse of index.
 func (b box) point(dst []int, i int) []int {
-	for k, r := range slices.Backward(b.ranges) {
+	for k := len(b.ranges) - 1; k > 0; k-- {
+		r := b.ranges[k]
 		dst[k], i = r.Min+i%r.size(), i/r.size()
 	}
+	dst[0] = b.ranges[0].Min + i
 	return dst
 }

@@ -101,14 +101,18 @@ func (c *chain) iterate(ctx context.Context, policy []int) (int, error) {
 		roughRounds, maxRounds = 50, 10_000
 	)
 	values, residual := make([]float64, len(c.value)), make([]float64, len(c.value))
-	before := make([]int32, len(c.leads))
+	before, future := make([]int32, len(c.leads)), make([]float64, c.after.size)
+	c.buffers[0] = future
+	if policy == nil {
+		c.menus = make([]*menu, stateParts)
+	}
 	for round := range maxRounds {
-		if err := cmp.Or(ctx.Err(), c.choose(c.expect(values), policy)); err != nil {
+		if err := cmp.Or(ctx.Err(), c.choose(future, policy)); err != nil {
 			return 0, err
 		}
 		floats.SubTo(residual, c.value, values)
-		size, scale := floats.Norm(residual, math.Inf(1)), floats.Norm(c.value, math.Inf(1))
-		if floats.HasNaN(residual) || math.IsInf(scale, 0) {
+		size, scale := largest(residual), largest(c.value)
+		if !(size < math.Inf(1) && scale < math.Inf(1)) {
 			return 0, errors.New("mdp: the values overflow; scale the costs down")
 		} else if size <= solved*scale {
 			return round, nil
@@ -121,6 +125,12 @@ func (c *chain) iterate(ctx context.Context, policy []int) (int, error) {
 		if err := c.accumulate(values, residual, tolerance); err != nil {
 			return 0, fmt.Errorf("mdp: evaluate a policy: %w", err)
 		}
+		future = c.expect(values)
 	}
 	return 0, fmt.Errorf("mdp: the policy still changes after %d iterations", maxRounds)
+}
+
+func largest(values []float64) float64 {
+	low, high := bounds(values)
+	return max(-low, high)
 }

@@ -88,7 +88,7 @@ func (p *Problem) Solve(theta, start []float64) (*Point, error) {
 	copy(pt.V, start)
 	residual, before := make([]float64, p.Solved), math.Inf(1)
 	for range maxSteps {
-		p.Law.Mul(pt.Future[:p.Solved*p.Actions], p.Discount, pt.V)
+		p.discount(pt.Future[:p.Solved*p.Actions], pt.V)
 		pt.LogLik, pt.system = 0, nil
 		pt.choose(0, p.Solved)
 		floats.SubTo(residual, pt.Value[:p.Solved], pt.V)
@@ -102,7 +102,7 @@ func (p *Problem) Solve(theta, start []float64) (*Point, error) {
 		// Near the limit of rounding, a step that does not help ends the search.
 		if p.Discount == 0 || size <= 1e-14*scale || size <= 1e-11*scale && size > before/4 {
 			if p.Solved < len(p.Codes) {
-				p.Law.Mul(pt.Future, p.Discount, pt.V)
+				p.discount(pt.Future, pt.V)
 				pt.choose(p.Solved, len(p.Codes))
 			}
 			return pt, nil
@@ -125,56 +125,6 @@ func (p *Problem) stepTolerance(size, scale float64) float64 {
 	return min(roughest, max(finest, min(size, 1)*(1-p.Discount)/5, 1e-16*scale/size))
 }
 
-// pattern is where I - β·P can be nonzero, whatever the policy.
-type pattern struct {
-	identity *sparse.Matrix
-	plan     *sparse.Plan
-	places   []int32 // of each entry of the law's solved rows, within its row of identity
-}
-
-func newPattern(law *sparse.Matrix, solved, actions int) pattern {
-	var b sparse.Builder
-	for s := range solved {
-		b.Add(int32(s), 1)
-		for _, to := range law.Col[law.Start[s*actions]:law.Start[(s+1)*actions]] {
-			b.Add(to, 0)
-		}
-		b.EndRow()
-	}
-	p := pattern{identity: b.Matrix(), places: make([]int32, law.Start[solved*actions])}
-	p.plan = sparse.NewPlan(p.identity)
-	place := make([]int32, solved)
-	for s := range solved {
-		cols, _ := p.identity.Row(s)
-		for k, to := range cols {
-			place[to] = int32(k)
-		}
-		for k := law.Start[s*actions]; k < law.Start[(s+1)*actions]; k++ {
-			p.places[k] = place[law.Col[k]]
-		}
-	}
-	return p
-}
-
-// System returns I - β·P, where P is the law of motion under the policy. The
-// first call may not run concurrently with another.
-func (pt *Point) System() *sparse.System {
-	if pt.system != nil {
-		return pt.system
-	}
-	m := *pt.pattern.identity
-	m.Val = slices.Clone(m.Val)
-	for i, share := range pt.Share[:pt.Solved*pt.Actions] {
-		from, to, scale := pt.Law.Start[i], pt.Law.Start[i+1], pt.Discount*share
-		row, chances := m.Val[m.Start[i/pt.Actions]:], pt.Law.Val[from:to]
-		for k, place := range pt.pattern.places[from:to] {
-			row[place] -= scale * chances[k]
-		}
-	}
-	pt.system = pt.pattern.plan.System(&m)
-	return pt.system
-}
-
 // tight is the relative tolerance of the linear systems behind derivatives.
 const tight = 1e-11
 
@@ -185,7 +135,7 @@ func (pt *Point) Accumulate(flow []float64) (total, future []float64, err error)
 		return nil, nil, err
 	}
 	future = make([]float64, len(pt.Share))
-	pt.Law.Mul(future, pt.Discount, total)
+	pt.discount(future, total)
 	return total, future, nil
 }
 

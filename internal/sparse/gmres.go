@@ -1,6 +1,7 @@
 package sparse
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -15,6 +16,9 @@ var ErrStalled = errors.New("the linear solver stalled")
 type Operator struct {
 	Apply        func(dst, x []float64)
 	Precondition func(x []float64) // in place; nil for none
+
+	noise  float64 // bounds the relative error of Apply, where that exceeds plain rounding
+	cycles int     // after which to give up; 0 for many
 }
 
 // Solve returns x with a residual of at most tolerance·‖b‖, or as near to that
@@ -23,26 +27,25 @@ type Operator struct {
 func (op Operator) Solve(b []float64, tolerance float64) ([]float64, error) {
 	const (
 		rounding   = 4e-15
-		maxCycles  = 200
 		maxStorage = 1 << 26 // floats
 	)
 	x, r := make([]float64, len(b)), slices.Clone(b)
 	size := norm(b)
-	steps, residual := 30, size
+	steps, residual, before := 30, size, math.Inf(1)
 	var k krylov
-	for range maxCycles {
+	for range cmp.Or(op.cycles, 200) {
 		if math.IsNaN(residual) || math.IsInf(residual, 0) {
 			break
 		}
 		// Rounding excuses only so much: a singular system drives x to any size.
 		target := tolerance*size + min(rounding*norm(x), size/100)
-		if residual <= target {
+		if residual <= target || residual > before/2 && residual <= min(op.noise*norm(x), size/100) {
 			return x, nil
 		}
 		floats.Add(x, k.cycle(op, r, steps, target))
 		op.Apply(r, x)
 		floats.SubTo(r, b, r)
-		before := residual
+		before = residual
 		if residual = norm(r); residual > before/10 && 2*steps*len(b) <= maxStorage {
 			steps = min(2*steps, len(b)+1, 1000)
 		}

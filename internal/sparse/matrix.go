@@ -29,20 +29,35 @@ func (m *Matrix) Row(i int) ([]int32, []float64) {
 // Dot returns the product of one row and x.
 func (m *Matrix) Dot(i int, x []float64) float64 {
 	cols, vals := m.Row(i)
-	sum := 0.0
-	for k, j := range cols {
-		sum += vals[k] * x[j]
+	var even, odd float64 // two chains of additions overlap
+	k := 1
+	for vals = vals[:len(cols)]; k < len(cols); k += 2 {
+		even += vals[k-1] * x[cols[k-1]]
+		odd += vals[k] * x[cols[k]]
 	}
-	return sum
+	if k == len(cols) {
+		even += vals[k-1] * x[cols[k-1]]
+	}
+	return even + odd
+}
+
+// MulRows sets dst to scale times the product of some rows, from first on, and x.
+func (m *Matrix) MulRows(dst []float64, first int, scale float64, x []float64) {
+	k, cols, vals := m.Start[first], m.Col, m.Val[:len(m.Col)]
+	for i, end := range m.Start[first+1:][:len(dst)] {
+		sum := 0.0
+		for ; k < end; k++ {
+			sum += vals[k] * x[cols[k]]
+		}
+		dst[i] = scale * sum
+	}
 }
 
 // Mul sets dst to scale times the product of the first len(dst) rows and x.
 func (m *Matrix) Mul(dst []float64, scale float64, x []float64) {
 	const entriesPerRange = 1 << 16
 	parallel.Ranges(len(dst), entriesPerRange*len(m.Start)/(len(m.Col)+1), func(from, to int) {
-		for i := from; i < to; i++ {
-			dst[i] = scale * m.Dot(i, x)
-		}
+		m.MulRows(dst[from:to], from, scale, x)
 	})
 }
 
@@ -86,9 +101,13 @@ type Builder struct {
 	listed []bool
 }
 
-// Grow makes room for some more entries.
+// Grow makes room for some more entries. It at least doubles the room, where
+// append would copy a large matrix five times over.
 func (b *Builder) Grow(entries int) {
-	b.m.Col, b.m.Val = slices.Grow(b.m.Col, entries), slices.Grow(b.m.Val, entries)
+	if len(b.m.Col)+entries > cap(b.m.Col) {
+		entries = max(entries, len(b.m.Col))
+		b.m.Col, b.m.Val = slices.Grow(b.m.Col, entries), slices.Grow(b.m.Val, entries+len(b.m.Col)-len(b.m.Val))
+	}
 }
 
 // Add adds v to an entry of the current row.
@@ -97,6 +116,7 @@ func (b *Builder) Add(col int32, v float64) {
 		b.sums, b.listed = append(b.sums, make([]float64, short)...), append(b.listed, make([]bool, short)...)
 	}
 	if !b.listed[col] {
+		b.Grow(1)
 		b.listed[col], b.m.Col = true, append(b.m.Col, col)
 	}
 	b.sums[col] += v
@@ -104,13 +124,25 @@ func (b *Builder) Add(col int32, v float64) {
 
 // EndRow finishes the current row, which may be empty.
 func (b *Builder) EndRow() {
+	slices.Sort(b.m.Col[len(b.m.Val):])
+	b.EndUnsorted()
+}
+
+// EndUnsorted is EndRow for a matrix that will only be read by Row.
+func (b *Builder) EndUnsorted() {
 	cols := b.m.Col[len(b.m.Val):]
-	slices.Sort(cols)
 	b.m.Start = append(b.m.Start, len(b.m.Val))
 	for _, j := range cols {
 		b.m.Val = append(b.m.Val, b.sums[j])
 		b.sums[j], b.listed[j] = 0, false
 	}
+}
+
+// Repeat adds a copy of a finished row, in place of a current one that is empty.
+func (b *Builder) Repeat(row int) {
+	b.m.Start = append(b.m.Start, len(b.m.Val))
+	cols, vals := b.m.Row(row)
+	b.m.Col, b.m.Val = append(b.m.Col, cols...), append(b.m.Val, vals...)
 }
 
 // Entries returns the number of entries so far.

@@ -6,63 +6,84 @@ import "slices"
 //
 // Most laws of motion drift one way, and come back only through a few rows: the
 // landing places of a reset, or the last level of a tenure. Without these hubs
-// the matrix is triangular, so it can be eliminated exactly at the cost of a
-// dense matrix among them. Where that costs too much, the plan is GMRES.
+// the matrix is triangular, so only they are left to solve for: exactly if that
+// is cheap, and else by GMRES. Where hubs are many, GMRES takes the whole matrix.
 type Plan struct {
-	direct   bool
 	hubs     []int32
 	order    []int32 // the other rows, each after those that it reads
 	inner    []int32 // those of order that a hub reads, directly or not
 	diagonal []int   // each row's place among the entries
+
+	direct bool
+	places []int32 // 0 to the number of hubs, less 1
 	// local has the columns of the rows of inner and then of hubs, numbered in that order.
 	local [][]int32
 }
 
-// NewPlan reads only where a has entries.
-func NewPlan(a *Matrix) *Plan {
+// NewPlan reads only where a has entries. It adds to any hubs that it is given.
+func NewPlan(a *Matrix, hubs ...int32) *Plan {
 	const (
 		passes     = 64      // over the entries, by vectors: about one run of GMRES
 		small      = 4e6     // operations that are always worth it
 		maxStorage = 1 << 23 // floats
+		fewHubs    = 16      // rows for each hub
 	)
 	p := &Plan{}
-	p.order, p.hubs = breakCycles(a)
+	p.order, p.hubs = breakCycles(a, hubs)
 	reached := reachable(a, p.hubs)
 	p.inner = slices.DeleteFunc(slices.Clone(p.order), func(i int32) bool { return !reached[i] })
-	rows, entries, hubs := slices.Concat(p.inner, p.hubs), 0, float64(len(p.hubs))
-	place := make([]int32, a.Rows())
-	for k, i := range rows {
-		place[i], entries = int32(k), entries+a.Start[i+1]-a.Start[i]
+	rows, entries, n := slices.Concat(p.inner, p.hubs), 0, float64(len(p.hubs))
+	for _, i := range rows {
+		entries += a.Start[i+1] - a.Start[i]
 	}
-	if hubs*float64(entries)+hubs*hubs*hubs/3 > passes*float64(len(a.Col))+small || hubs*float64(len(rows)) > maxStorage {
+	p.direct = n*float64(entries)+n*n*n/3 <= passes*float64(len(a.Col))+small && n*float64(len(rows)) <= maxStorage
+	if !p.direct && fewHubs*len(p.hubs) > a.Rows() {
 		return &Plan{}
 	}
-	p.direct, p.diagonal, p.local = true, make([]int, a.Rows()), make([][]int32, len(rows))
+	p.diagonal = make([]int, a.Rows())
 	for i := range p.diagonal {
-		at, _ := slices.BinarySearch(a.Col[a.Start[i]:a.Start[i+1]], int32(i))
-		p.diagonal[i] = a.Start[i] + at
+		p.diagonal[i] = a.Start[i] + slices.Index(a.Col[a.Start[i]:a.Start[i+1]], int32(i))
 	}
-	space := make([]int32, 0, entries)
+	if p.direct {
+		p.renumber(a, rows, entries)
+	}
+	return p
+}
+
+func (p *Plan) renumber(a *Matrix, rows []int32, entries int) {
+	place, space := make([]int32, a.Rows()), make([]int32, 0, entries)
+	for k, i := range rows {
+		if place[i] = int32(k); k < len(p.hubs) {
+			p.places = append(p.places, int32(k))
+		}
+	}
+	p.local = make([][]int32, len(rows))
 	for k, i := range rows {
 		for _, j := range a.Col[a.Start[i]:a.Start[i+1]] {
 			space = append(space, place[j])
 		}
 		p.local[k], space = space, space[len(space):]
 	}
-	return p
 }
+
+// Reduces reports whether the hubs are few enough to be solved for alone.
+func (p *Plan) Reduces() bool { return p.diagonal != nil }
 
 // System keeps a, which has the plan's pattern and must not change afterwards.
 func (p *Plan) System(a *Matrix) *System {
-	if !p.direct {
-		return NewSystem(a)
+	s := NewSystem(a)
+	if p.Reduces() {
+		s.reduced = &reduction{Plan: p, a: a}
 	}
-	return &System{direct: eliminate(p, a)}
+	if p.direct {
+		s.reduced.ldu = eliminate(p, a)
+	}
+	return s
 }
 
 // breakCycles searches depth first. A row that is met again on the way down
 // becomes a hub, which leaves no cycle among the rest.
-func breakCycles(a *Matrix) (order, hubs []int32) {
+func breakCycles(a *Matrix, given []int32) (order, hubs []int32) {
 	const unseen, open, hub, closed = 0, 1, 2, 3
 	type visit struct {
 		row  int32
@@ -70,13 +91,21 @@ func breakCycles(a *Matrix) (order, hubs []int32) {
 	}
 	state := make([]uint8, a.Rows())
 	var path []visit
+	order, hubs = make([]int32, 0, len(state)), slices.Clone(given)
+	for _, i := range given {
+		state[i] = closed
+	}
 	for root := range state {
 		if state[root] == unseen {
 			state[root], path = open, append(path, visit{int32(root), a.Start[root]})
 		}
 		for len(path) > 0 {
 			v := &path[len(path)-1]
-			if v.next == a.Start[v.row+1] {
+			end := a.Start[v.row+1]
+			for v.next < end && state[a.Col[v.next]] >= hub {
+				v.next++
+			}
+			if v.next == end {
 				if state[v.row] == open {
 					order = append(order, v.row)
 				}

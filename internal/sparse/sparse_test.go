@@ -104,6 +104,59 @@ func TestAPlanEliminatesOnlyWhereHubsAreFew(t *testing.T) {
 	}
 }
 
+// Two parts wear and either is renewed, so cycles close along both edges.
+func TestManyHubsAreSolvedForAlone(t *testing.T) {
+	const side = 120
+	for _, discount := range []float64{0.9, 0.9999} {
+		var b Builder
+		random, x := rand.New(rand.NewPCG(5, 6)), make([]float64, 2*side*side)
+		for i := range int32(side * side) {
+			b.Add(i, 1)
+			for step := range int32(4) {
+				down, across := min(i/side+step/2, side-1), min(i%side+step%2, side-1)
+				b.Add(down*side+across, -0.24*discount)
+				b.Add(step/2*side+across, -0.005*discount)
+				b.Add(down*side+step%2, -0.005*discount)
+			}
+			b.EndRow()
+			x[2*i], x[2*i+1] = random.NormFloat64(), 1/(1-discount)
+		}
+		a := b.Matrix()
+		p := NewPlan(a)
+		if p.direct || !p.Reduces() {
+			t.Fatalf("with %d hubs, direct is %v", len(p.hubs), p.direct)
+		}
+		forward, backward := make([]float64, len(x)), make([]float64, len(x))
+		a.MulMany(forward, 1, x, 2)
+		a.MulManyTransposed(backward, 1, x, 2)
+		for _, got := range [][]float64{testkit.Must(p.System(a).SolveMany(forward, 2, 1e-15))(t), testkit.Must(p.System(a).SolveManyTransposed(backward, 2, 1e-15))(t)} {
+			testkit.Near(t, "the relative error", floats.Distance(got, x, 2)/floats.Norm(x, 2), 0, 1e-9)
+		}
+	}
+}
+
+// Each ring leaks into the next, so that GMRES on the hubs gains one ring a step.
+func TestAChainOfHubsIsLeftToTheWholeMatrix(t *testing.T) {
+	const rings, length = 2000, 20
+	var b Builder
+	for i := range int32(rings * length) {
+		b.Add(i, 1)
+		if b.Add(min(i+1, rings*length-1), -0.99999); i%length == length-1 {
+			b.Add(min(i+1, rings*length-1), 0.001)
+			b.Add(i+1-length, -0.001)
+		}
+		b.EndRow()
+	}
+	a, rhs, back := b.Matrix(), make([]float64, rings*length), make([]float64, rings*length)
+	rhs[len(rhs)-1] = 1e-3
+	system := NewPlan(a).System(a)
+	if _, err := system.reduced.solve(rhs, 1, 1e-9); !errors.Is(err, ErrStalled) {
+		t.Fatalf("the hubs alone give %v", err)
+	}
+	a.Mul(back, 1, testkit.Must(system.Solve(rhs, 1e-9))(t))
+	testkit.Near(t, "the residual", floats.Distance(back, rhs, 2), 0, 1e-9)
+}
+
 func TestFullRowsAreSolvedWithoutElimination(t *testing.T) {
 	a, dense, b := randomSystem(1, 200, 300, 0.9999)
 	f, last := factor(a), a.Rows()-1
