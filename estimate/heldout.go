@@ -12,6 +12,7 @@ import (
 	"github.com/ddcflow/ddcflow/internal/ddc"
 	"github.com/ddcflow/ddcflow/internal/opaque"
 	"github.com/ddcflow/ddcflow/internal/panel"
+	"github.com/ddcflow/ddcflow/internal/parallel"
 	"github.com/ddcflow/ddcflow/internal/pqr"
 	"github.com/ddcflow/ddcflow/internal/segment"
 )
@@ -31,20 +32,28 @@ func (r *Result) Diagnose(ctx context.Context, opts Options, segments func(*feat
 	if m.Learned != nil {
 		return d.holdOutPQR(ctx)
 	}
-	if err := d.holdOut(ctx, segments); err != nil {
-		return err
-	}
-	// Half and twice the horizon of 1/(1-β) periods.
+	err := parallel.Each(2, func(task int) error {
+		if task == 0 {
+			return d.holdOut(ctx, segments)
+		}
+		d.varyDiscount(ctx)
+		return nil
+	})
+	return cmp.Or(err, ctx.Err())
+}
+
+// varyDiscount tries half and twice the horizon of 1/(1-β) periods.
+func (d *diagnosis) varyDiscount(ctx context.Context) {
+	m := d.fitted
 	for _, discount := range []float64{max(0, 2*m.Discount-1), (1 + m.Discount) / 2} {
 		p := *m.Problem
 		p.Discount = math.Round(discount*1e12) / 1e12
 		f := d.newFit()
 		f.segments = m.Assignment
-		if m.Discount > 0 && f.search(ctx, &p, r.Parameters) == nil && f.usable() {
-			r.Diagnostics.Discount = append(r.Diagnostics.Discount, Sensitivity{p.Discount, f.LogLik, f.parameters(nil, nil)})
+		if m.Discount > 0 && f.search(ctx, &p, d.Parameters) == nil && f.usable() {
+			d.Diagnostics.Discount = append(d.Diagnostics.Discount, Sensitivity{p.Discount, f.LogLik, f.parameters(nil, nil)})
 		}
 	}
-	return ctx.Err()
 }
 
 type diagnosis struct {
@@ -105,7 +114,7 @@ func (d *diagnosis) holdOut(ctx context.Context, find func(*features.Sample) (*d
 	if m.HeldOut = predict(f, p, of); m.HeldOut == nil {
 		return nil
 	}
-	level := ddc.Compare(s, m.HeldOut, make([]float64, s.Table.Len()))
+	level := ddc.Compare(s, m.HeldOut, nil)
 	h := &HeldOut{Rows: level.Rows, Model: level.Lead, Myopic: &level.Lead, OneSegment: &level.Lead}
 	if m.Discount > 0 {
 		myopic := *p

@@ -222,3 +222,42 @@ func TestBadArgumentsAreNamed(t *testing.T) {
 		t.Errorf("a cancelled solve gives %v", err)
 	}
 }
+
+// Two parts wear, and either can be renewed. Jumps make the chain forget quickly.
+func wearing(jumps float64) mdp.Problem {
+	const side = 110
+	return mdp.Problem{
+		States: []mdp.Range{{Max: side - 1}, {Max: side - 1}}, Discount: 0.99,
+		Actions: func(state []int, offer func(float64, []int)) {
+			cost := float64(state[0]+2*state[1]) / side
+			offer(cost, state)
+			offer(cost+9, []int{0, state[1]})
+			for spare := range 1 + 20*(state[0]/100) { // more than a menu holds
+				offer(cost+7+float64(spare), []int{state[0], 0})
+			}
+		},
+		Move: func(after []int, land func([]int, float64)) {
+			for step := range 4 {
+				land([]int{min(after[0]+step/2, side-1), min(after[1]+step%2, side-1)}, (1-jumps)/4)
+				land([]int{(7*after[1] + 31*step) % side, (13*after[0] + after[1] + 17*step) % side}, jumps/4)
+			}
+		},
+	}
+}
+
+func TestLargeSolutionsAreExactOnAnyCores(t *testing.T) {
+	for _, jumps := range []float64{0, 0.02, 0.9} {
+		m := testkit.Must(mdp.New(wearing(jumps)))(t)
+		with := func(cores int) *mdp.Solution {
+			defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
+			return testkit.Must(m.Solve(t.Context(), nil))(t)
+		}
+		one, five := with(1), with(5)
+		if !slices.Equal(one.Values, five.Values) || !slices.Equal(one.Policy, five.Policy) {
+			t.Errorf("with jumps of %v, the cores change the solution", jumps)
+		}
+		for _, policy := range [][]int{nil, one.Policy} {
+			testkit.Near(t, "the largest residual", floats.Norm(testkit.Must(m.Residuals(policy, one.Values))(t), math.Inf(1)), 0, 1e-9)
+		}
+	}
+}

@@ -101,18 +101,17 @@ func Ask(ctx context.Context, fit *estimate.Result, opts Options) (*Answers, err
 	if err := q.prepare(opts, answers); err != nil {
 		return nil, err
 	}
-	err := parallel.Each(2, func(task int) (err error) { // no more, since each holds worlds in memory
-		if task == 0 {
-			answers.Responses, err = q.responses(ctx, opts.multipliers())
-		} else {
-			answers.Survival = q.survival(cmp.Or(opts.Periods, 36))
-			answers.Optima, err = q.optima(ctx)
-		}
-		return err
-	})
-	if err != nil {
+	var permanent, once []Response
+	tasks := []func() (err error){ // no more, since each holds worlds in memory
+		func() (err error) { permanent, err = q.responses(ctx, opts.multipliers(), Permanent); return err },
+		func() (err error) { answers.Optima, err = q.optima(ctx); return err },
+		func() (err error) { once, err = q.responses(ctx, opts.multipliers(), OnePeriod); return err },
+	}
+	if err := parallel.Each(len(tasks), func(i int) error { return tasks[i]() }); err != nil {
 		return nil, err
 	}
+	answers.Responses, answers.Survival = slices.Concat(permanent, once), q.survival(cmp.Or(opts.Periods, 36))
+	slices.SortStableFunc(answers.Responses, func(a, b Response) int { return *cmp.Or(a.Segment, new(-1)) - *cmp.Or(b.Segment, new(-1)) })
 	sources := make([]string, len(q.revenue))
 	for a, n := range q.revenue {
 		sources[a] = n.String()

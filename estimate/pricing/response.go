@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -31,19 +30,16 @@ func aroundChance(p float64, effects []float64) Interval {
 	return Interval{p, 1 / (1 + math.Exp(reach-logit)), 1 / (1 + math.Exp(-reach-logit))}
 }
 
-func (q *questioner) responses(ctx context.Context, multipliers []float64) ([]Response, error) {
+func (q *questioner) responses(ctx context.Context, multipliers []float64, horizon string) ([]Response, error) {
 	var all []Response
 	x := q.newExplorer()
-	for _, horizon := range []string{Permanent, OnePeriod} {
-		for _, multiplier := range multipliers {
-			responses, err := x.respond(multiplier, horizon)
-			if err = cmp.Or(ctx.Err(), err); err != nil {
-				return nil, err
-			}
-			all = append(all, responses...)
+	for _, multiplier := range multipliers {
+		responses, err := x.respond(multiplier, horizon)
+		if err = cmp.Or(ctx.Err(), err); err != nil {
+			return nil, err
 		}
+		all = append(all, responses...)
 	}
-	slices.SortStableFunc(all, func(a, b Response) int { return *cmp.Or(a.Segment, new(-1)) - *cmp.Or(b.Segment, new(-1)) })
 	return all, nil
 }
 

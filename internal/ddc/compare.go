@@ -14,13 +14,18 @@ type Comparison struct {
 	StdError float64 // clustered by agent
 }
 
-// Compare takes each model's log-likelihoods by row of the table.
+// Compare takes each model's log-likelihoods by row of the table. With a nil second
+// one, the lead is the first one's mean.
 func Compare(s *panel.Sample, first, second []float64) Comparison {
 	clusters := s.Clusters()
 	sums, sizes := make([]float64, clusters[len(clusters)-1]+1), make([]float64, clusters[len(clusters)-1]+1)
 	var c Comparison
 	for i, row := range s.Rows {
-		if lead := first[row] - second[row]; !math.IsNaN(lead) {
+		lead := first[row]
+		if second != nil {
+			lead -= second[row]
+		}
+		if !math.IsNaN(lead) {
 			sums[clusters[i]] += lead
 			sizes[clusters[i]]++
 			c.Rows, c.Lead = c.Rows+1, c.Lead+lead

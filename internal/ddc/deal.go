@@ -17,7 +17,10 @@ type Deal struct {
 }
 
 // dealt is the decisions of one kind, which begin where the last kind's end.
-type dealt struct{ kind, cell, end int32 }
+type dealt struct {
+	cell, end int32
+	slots     []int32
+}
 
 // Deal serves the problem's points, and those of problems with the same groups.
 func (p *Problem) Deal(hands int) *Deal {
@@ -29,11 +32,13 @@ func (p *Problem) Deal(hands int) *Deal {
 	for k, kind := range p.law.kinds {
 		cells[k] = p.cellOf(kind.from)
 	}
-	end := int32(0)
+	end, counts := int32(0), p.counts()
+	slots := make([]int32, 0, len(counts.slot))
 	for s, kinds := range panel.Bucket(cells, len(p.Codes)) {
 		for _, k := range kinds {
 			next[k], end = end, end+p.law.kinds[k].n
-			d.runs = append(d.runs, dealt{k, int32(s), end})
+			slots = append(slots, counts.of(k)...)
+			d.runs, slots = append(d.runs, dealt{int32(s), end, slots}), slots[len(slots):]
 		}
 	}
 	if d.hand = make([]int32, end); len(p.Weight) > len(p.Codes) {
@@ -62,7 +67,7 @@ func (pt *Point) Influence(dst *mat.Dense, d *Deal, e Exposure) {
 	from := int32(0)
 	for _, r := range d.runs {
 		clear(effect)
-		slots, s := counts.of(r.kind), int(r.cell)
+		slots, s := r.slots, int(r.cell)
 		simd.Combine(effect, effects, slots, counts.ones)
 		for ; from < r.end; from = min(from+chunk, r.end) {
 			hands := d.hand[from:min(from+chunk, r.end)]

@@ -43,17 +43,20 @@ func (p *Problem) NewScenarios(column string, extra []*expr.Node) (*Scenarios, e
 	if err := s.regroup(s.leaves(s.nodes)); err != nil {
 		return nil, err
 	}
-	if err := s.addViews(s.leaves(slices.DeleteFunc(slices.Clone(s.nodes), func(n *expr.Node) bool { return !follows(n) }))); err != nil {
+	fitted := map[string]Column{} // the inputs, if the groups are still the fit's
+	for t := 0; t < len(p.Terms) && slices.Equal(base.first, p.first); t++ {
+		fitted[p.Terms[t].Input] = p.Values[t]
+	}
+	if err := s.addViews(fitted, s.leaves(slices.DeleteFunc(slices.Clone(s.nodes), func(n *expr.Node) bool { return !follows(n) }))); err != nil {
 		return nil, err
 	}
 	s.fixed = make([]Column, len(s.nodes))
 	for i, n := range s.nodes {
-		var err error
-		switch {
-		case follows(n):
-		case i < s.inputs && slices.Equal(base.first, p.first):
-			s.fixed[i] = p.Values[slices.IndexFunc(p.Terms, func(t Term) bool { return t.Input == p.Inputs()[i] })]
-		default:
+		if follows(n) {
+			continue
+		}
+		if s.fixed[i] = fitted[n.String()]; s.fixed[i].Values == nil || i >= s.inputs {
+			var err error
 			if s.fixed[i], err = s.evaluate(i, s.views, 1); err != nil {
 				return nil, err
 			}
@@ -112,7 +115,7 @@ func (s *Scenarios) regroup(leaves []*expr.Node) error {
 	return nil
 }
 
-func (s *Scenarios) addViews(leaves []*expr.Node) error {
+func (s *Scenarios) addViews(fitted map[string]Column, leaves []*expr.Node) error {
 	p := s.Base
 	rows := make([]int32, len(p.first))
 	var standIns []int32
@@ -123,15 +126,19 @@ func (s *Scenarios) addViews(leaves []*expr.Node) error {
 		rows[g] = p.Sample.Rows[row]
 	}
 	s.views = [2]*panel.View{{Table: p.Sample.Table, Rows: rows}, p.standIns.view.Pick(standIns)}
-	for _, view := range s.views {
+	for k, view := range s.views {
 		read := map[string]expr.Column{}
 		maps.Copy(read, view.Replace)
 		for _, leaf := range leaves {
-			if names := leaf.Names(); len(names) == 1 && leaf.String() == expr.Ref(names[0]).String() {
-				c, err := leaf.Eval(view, expr.Any)
-				if read[names[0]] = c; err != nil {
-					return err
-				}
+			names := leaf.Names()
+			if len(names) != 1 || leaf.String() != expr.Ref(names[0]).String() {
+				continue
+			}
+			var err error
+			if c, ok := fitted[leaf.String()]; ok && !c.ByCell && k == 0 && names[0] == s.column {
+				read[s.column] = expr.Column{Kind: expr.Number, Values: c.Values}
+			} else if read[names[0]], err = leaf.Eval(view, expr.Any); err != nil {
+				return err
 			}
 		}
 		view.Replace = read
@@ -142,10 +149,10 @@ func (s *Scenarios) addViews(leaves []*expr.Node) error {
 // At returns the problem with the column multiplied by a factor, and the value of
 // each extra expression. Where one has none, its mean over the decisions stands in.
 func (s *Scenarios) At(factor float64, lags bool) (*Problem, []Column, error) {
-	var views [2]*panel.View
+	views := s.views
 	var err error
-	for k, view := range s.views {
-		if views[k], err = view.Scaled(s.column, factor, lags && s.Lagged); err != nil {
+	for k := 0; k < len(views) && factor != 1; k++ {
+		if views[k], err = views[k].Scaled(s.column, factor, lags && s.Lagged); err != nil {
 			return nil, nil, err
 		}
 	}

@@ -8,6 +8,31 @@
 #define FIRST(k) VMOVUPD TERM(k), Y4; VMOVUPD TERM(k+1), Y5
 #define NEXT(k) VMULPD Y3, Y4, Y4; VMULPD Y3, Y5, Y5; VADDPD TERM(k), Y4, Y4; VADDPD TERM(k+1), Y5, Y5
 
+// EXP sets Y4 to expPlain of Y0.
+#define EXP \
+	VCMPPD  $1, TERM(5), Y0, Y6; \
+	VMULPD  TERM(1), Y0, Y1; \
+	VADDPD  Y14, Y1, Y1; \
+	VSUBPD  Y14, Y1, Y2; \
+	VMULPD  TERM(3), Y2, Y3; \
+	VMULPD  TERM(4), Y2, Y2; \
+	VSUBPD  Y3, Y0, Y0; \
+	VSUBPD  Y2, Y0, Y0; \
+	VMULPD  Y0, Y0, Y3; \
+	FIRST(9); \
+	NEXT(11); \
+	NEXT(13); \
+	NEXT(15); \
+	NEXT(17); \
+	NEXT(19); \
+	NEXT(21); \
+	VMULPD  Y0, Y5, Y5; \
+	VADDPD  Y5, Y4, Y4; \
+	VPSLLQ  $52, Y1, Y1; \
+	VPADDQ  Y15, Y1, Y1; \
+	VMULPD  Y1, Y4, Y4; \
+	VANDNPD Y4, Y6, Y4
+
 // func softmaxAVX2(chance, q, total, terms *float64, run, size int)
 // run and size are in bytes. Each phase is a loop of its own, short enough for
 // several of its rounds to be under way at once.
@@ -46,37 +71,38 @@ subtract:
 	CMPQ    AX, CX
 	JLT     centre
 	XORQ    AX, AX
+	VXORPD  Y13, Y13, Y13
+	LEAQ    (CX)(CX*1), BX
+	CMPQ    BX, R9
+	JNE     exp
+
+	// Of two values one is now 0, so only the other needs its exponential.
+pair:
+	LEAQ      (AX)(CX*1), BX
+	VMOVUPD   (SI)(AX*1), Y7
+	VMOVUPD   (SI)(BX*1), Y8
+	VADDPD    Y7, Y8, Y0
+	EXP
+	VCMPPD    $0, Y13, Y7, Y7
+	VCMPPD    $0, Y13, Y8, Y8
+	VBLENDVPD Y7, Y15, Y4, Y7
+	VBLENDVPD Y8, Y15, Y4, Y8
+	VMOVUPD   Y7, (DI)(AX*1)
+	VMOVUPD   Y8, (DI)(BX*1)
+	ADDQ      $32, AX
+	CMPQ      AX, CX
+	JLT       pair
+	XORQ      AX, AX
+	JMP       normalise
 
 exp:
 	VMOVUPD (SI)(AX*1), Y0
-	VCMPPD  $1, TERM(5), Y0, Y6 // too small
-	VMULPD  TERM(1), Y0, Y1
-	VADDPD  Y14, Y1, Y1
-	VSUBPD  Y14, Y1, Y2         // k
-	VMULPD  TERM(3), Y2, Y3
-	VMULPD  TERM(4), Y2, Y2
-	VSUBPD  Y3, Y0, Y0
-	VSUBPD  Y2, Y0, Y0          // r
-	VMULPD  Y0, Y0, Y3
-	FIRST(9)
-	NEXT(11)
-	NEXT(13)
-	NEXT(15)
-	NEXT(17)
-	NEXT(19)
-	NEXT(21)
-	VMULPD  Y0, Y5, Y5
-	VADDPD  Y5, Y4, Y4
-	VPSLLQ  $52, Y1, Y1
-	VPADDQ  Y15, Y1, Y1
-	VMULPD  Y1, Y4, Y4
-	VANDNPD Y4, Y6, Y4
+	EXP
 	VMOVUPD Y4, (DI)(AX*1)
 	ADDQ    $32, AX
 	CMPQ    AX, R9
 	JLT     exp
 	XORQ    AX, AX
-	VXORPD  Y13, Y13, Y13
 
 normalise:
 	VXORPD Y0, Y0, Y0
