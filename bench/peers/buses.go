@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/csv"
 	"encoding/json"
@@ -52,12 +53,11 @@ func busRace(name string, f fleet) race {
 }
 
 func (f fleet) prepare(_ context.Context, dir string) error {
-	file, err := os.Open(rustData)
+	data, err := os.ReadFile(rustData)
 	if err != nil {
 		return fmt.Errorf("this race needs Rust's data: %w", err)
 	}
-	defer file.Close()
-	lines, err := csv.NewReader(file).ReadAll()
+	lines, err := csv.NewReader(bytes.NewReader(data)).ReadAll()
 	if err != nil {
 		return err
 	}

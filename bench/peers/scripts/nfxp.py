@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,8 @@ def main() -> None:
         estimator = NFXPEstimator(inner_solver="nk", inner_tol=1e-4, outer_tol=1e-4, compute_hessian=False, **limits)
         return estimator.estimate(*arguments, initial_params=start)
 
-    fit(inner_max_iter=1, outer_max_iter=1)  # compiles
+    with warnings.catch_warnings(action="ignore"):
+        fit(inner_max_iter=1, outer_max_iter=1)  # compiles, and does not converge
     result, seconds = median(int(runs), fit)
     if not result.converged:
         sys.exit("EconIRL did not converge")
