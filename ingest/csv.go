@@ -19,7 +19,7 @@ type csvTable struct {
 	written []string // the header, as in the file
 	width   int      // of a row
 	missing map[string]bool
-	longest int                 // of the spellings of missing
+	endings [256]bool           // the last bytes of the spellings of missing
 	numbers []delimited.Numbers // by column of the file
 	text    []bool              // by wanted column: it is never rewritten
 	cells   [][]byte
@@ -82,7 +82,9 @@ func (r *fileReader) newCSVTable(row []delimited.Cell, head []byte, layout delim
 		t.text = append(t.text, slices.Contains(r.opts.Text, name))
 	}
 	for _, spelling := range r.opts.Missing {
-		t.missing[spelling], t.longest = true, max(t.longest, len(spelling))
+		if t.missing[spelling] = true; spelling != "" {
+			t.endings[spelling[len(spelling)-1]] = true
+		}
 	}
 	t.sample(head, layout)
 	delimited.Settle(t.numbers, r.opts.mark(), layout.Separator)
@@ -126,7 +128,7 @@ func (t *csvTable) sample(head []byte, layout delimited.Layout) {
 }
 
 func (t *csvTable) isMissing(cell []byte) bool {
-	return len(cell) <= t.longest && t.missing[string(cell)]
+	return (len(cell) == 0 || t.endings[cell[len(cell)-1]]) && t.missing[string(cell)]
 }
 
 // isHeader finds the later headers of files that were joined end to end.
@@ -162,6 +164,7 @@ func (t *csvTable) convert(row []delimited.Cell) (err error) {
 					t.file.warn("%s: None was read as missing; if it is a label, set source.missing", t.names[k])
 				}
 			}
+		case numbers.IsPlain(cell):
 		case !utf8.Valid(cell):
 			err = errEncoding
 		case !t.text[k]:

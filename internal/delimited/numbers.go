@@ -145,11 +145,19 @@ func Settle(columns []Numbers, given Mark, separator byte) {
 // error of Plain reads on from the quoted cell.
 var ErrUnsettled = errors.New("set source.decimal to point or comma")
 
+// IsPlain reports whether a cell is a numeral in the form that Plain gives. It may miss some.
+func (n *Numbers) IsPlain(cell []byte) bool {
+	if len(cell) > 1 && cell[0] == '-' {
+		cell = cell[1:]
+	}
+	whole := digits(cell)
+	return whole > 0 && (whole == len(cell) || n.mark == Point && cell[whole] == '.' && whole+1+digits(cell[whole+1:]) == len(cell))
+}
+
 // Plain returns a numeral with a decimal point and without thousands
 // separators, and any other cell as it is. The result lasts until the next call.
 func (n *Numbers) Plain(cell []byte) ([]byte, error) {
-	if whole := digits(cell); whole == len(cell) || n.Text() ||
-		n.mark == Point && cell[whole] == '.' && whole+1+digits(cell[whole+1:]) == len(cell) {
+	if len(cell) == 0 || n.Text() || n.IsPlain(cell) {
 		return cell, nil
 	}
 	marks, matters := marksOf(cell)

@@ -150,10 +150,7 @@ func (r *Reader) split(rest []byte, start int64) (err error) {
 				return err
 			}
 		} else {
-			end := 0
-			for end < len(rest) && !r.separates(rest[end]) {
-				end++
-			}
+			end := r.cellEnd(rest)
 			cell.Text, rest = rest[:end], rest[end:]
 		}
 		cell.Text = bytes.TrimSpace(cell.Text)
@@ -162,6 +159,18 @@ func (r *Reader) split(rest []byte, start int64) (err error) {
 		}
 		rest = rest[1:]
 	}
+}
+
+func (r *Reader) cellEnd(rest []byte) (end int) {
+	if r.separator == Spaces {
+		end = bytes.IndexAny(rest, " \t")
+	} else {
+		end = bytes.IndexByte(rest, r.separator)
+	}
+	if end < 0 {
+		return len(rest)
+	}
+	return end
 }
 
 func (r *Reader) separates(c byte) bool {

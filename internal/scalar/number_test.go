@@ -1,6 +1,7 @@
 package scalar
 
 import (
+	"flag"
 	"math"
 	"testing"
 
@@ -23,5 +24,23 @@ func TestShortNumbersAreReadAsTheParserReadsThem(t *testing.T) {
 	})
 	if short < 1000 {
 		t.Errorf("only %d numerals were short", short)
+	}
+}
+
+var stride = flag.Uint("stride", 997, "test every so many float32; 1 tests all")
+
+func TestWideningNeedsNoText(t *testing.T) {
+	check := func(v float32) {
+		if got, want := Widen(v), widenByText(v); got != want {
+			t.Fatalf("%v became %v", want, got)
+		}
+	}
+	for bits := math.Float32bits(9e-5); bits < math.Float32bits(2e5); bits += uint32(*stride) {
+		check(math.Float32frombits(bits))
+	}
+	for power := -20; power < 20; power++ {
+		for _, v := range []float64{1, -1, 1.5, 1.1} {
+			check(float32(math.Ldexp(v, power)))
+		}
 	}
 }

@@ -27,6 +27,22 @@ func AppendFloat(dst []byte, v float64, bits int) []byte {
 
 // Widen returns the number that a float32 is written as: the one nearest to 0.1 stands for 0.1.
 func Widen(v float32) float64 {
+	size := math.Abs(float64(v))
+	if powerOfTwo := math.Float32bits(v)<<9 == 0; powerOfTwo || !(size >= 1e-4 && size < 1e5) {
+		return widenByText(v)
+	}
+	places := 9 // make six digits, which no two float32 share
+	for bound := 1; size*1e4 >= powersOfTen[bound]; bound++ {
+		places--
+	}
+	for ; ; places++ {
+		if wide := math.RoundToEven(float64(v)*powersOfTen[places]) / powersOfTen[places]; float32(wide) == v {
+			return wide
+		}
+	}
+}
+
+func widenByText(v float32) float64 {
 	if wide := float64(v); math.Abs(wide) < 1<<24 && wide == math.Trunc(wide) {
 		return wide
 	}
