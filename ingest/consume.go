@@ -68,6 +68,7 @@ type consumer struct {
 	ConsumeOptions
 	stop    context.CancelFunc
 	running sync.WaitGroup
+	reading sync.Map // the partitions that this member is still reading
 	once    sync.Once
 	err     error
 }
@@ -96,6 +97,9 @@ func (c *consumer) drainTest(ctx context.Context) (func() (bool, error), error) 
 	}
 	return func() (bool, error) {
 		for p, committer := range waiting {
+			if _, ours := c.reading.Load(p); ours { // asking would read each commit back
+				continue
+			}
 			position, err := committer.Position()
 			if err != nil {
 				return false, err
@@ -188,7 +192,11 @@ func (c *consumer) read(ctx context.Context, generation *kafka.Generation) {
 	for topic, assignments := range generation.Assignments {
 		for _, a := range assignments {
 			r := &partitionReader{consumer: c, partition: Partition{topic, a.ID}, generation: generation}
-			readers.Go(func() { c.fail(r.run(ctx)) })
+			c.reading.Store(r.partition, true)
+			readers.Go(func() {
+				defer c.reading.Delete(r.partition)
+				c.fail(r.run(ctx))
+			})
 			count++
 		}
 	}

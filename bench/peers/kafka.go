@@ -19,24 +19,26 @@ import (
 	"github.com/ddcflow/ddcflow/internal/store"
 )
 
-// addressFile tells the sides where the broker is.
-const addressFile = "address"
+const (
+	addressFile = "address" // tells the sides where the broker is
+	kafkaRuns   = 5
+)
 
 func kafkaRace(name string, ids bool) race {
-	timed := func(read func(context.Context, *ddcflow.Config) (int64, error)) func(context.Context, string) (outcome, error) {
-		return func(ctx context.Context, dir string) (o outcome, err error) {
-			c, err := subscriptionsAt(dir, ids)
-			if err != nil {
-				return o, err
-			}
-			events, seconds, err := median(3, func() (int64, error) { return read(ctx, c) })
-			return outcome{Seconds: seconds, Answer: []float64{float64(events)}}, err
-		}
-	}
 	return race{
 		name: name, must: 1 / 0.5, aim: 1 / 0.8, server: startKafka, prepare: produce, agree: within(0),
-		ours:  side{name: "ddcflow", run: timed(commitAll)},
-		peers: []side{{name: "our fetch alone", run: timed(discardAll)}},
+		ours:  side{name: "ddcflow", run: withBroker(ids, commitAll)},
+		peers: []side{{name: "our fetch alone", run: withBroker(ids, discardAll)}},
+	}
+}
+
+func withBroker(ids bool, run func(context.Context, *ddcflow.Config) (outcome, error)) func(context.Context, string) (outcome, error) {
+	return func(ctx context.Context, dir string) (outcome, error) {
+		c, err := subscriptionsAt(dir, ids)
+		if err != nil {
+			return outcome{}, err
+		}
+		return run(ctx, c)
 	}
 }
 
@@ -77,26 +79,29 @@ func produce(ctx context.Context, dir string) error {
 	return nil
 }
 
-// commitAll drains the topics into a new store, and returns the events that its
-// commits hold.
-func commitAll(ctx context.Context, base *ddcflow.Config) (events int64, err error) {
-	c := *base
-	if c.Store, err = os.MkdirTemp(filepath.Dir(base.Store), "store"); err != nil {
-		return 0, err
-	}
-	if err := ddcflow.Run(ctx, &c, ddcflow.RunOptions{Role: ddcflow.RoleIngest, Drain: true}); err != nil {
-		return 0, err
+// commitAll drains the topics into a new store, and answers with the events that its commits hold.
+func commitAll(ctx context.Context, c *ddcflow.Config) (o outcome, err error) {
+	dir := filepath.Dir(c.Store)
+	c.Store, o.Seconds, err = median(kafkaRuns, func() (_ string, err error) {
+		if c.Store, err = os.MkdirTemp(dir, "store"); err != nil {
+			return "", err
+		}
+		return c.Store, ddcflow.Run(ctx, c, ddcflow.RunOptions{Role: ddcflow.RoleIngest, Drain: true})
+	})
+	if err != nil {
+		return o, err
 	}
 	bucket, err := blob.Open(ctx, c.Store)
 	if err != nil {
-		return 0, err
+		return o, err
 	}
-	ends, err := topicEnds(ctx, &c)
+	ends, err := topicEnds(ctx, c)
+	o.Answer = make([]float64, 1)
 	for p := range ends {
 		tip, failure := store.New(bucket).Chain(p).Tip(ctx)
-		events, err = events+tip.Events, errors.Join(err, failure)
+		o.Answer[0], err = o.Answer[0]+float64(tip.Events), errors.Join(err, failure)
 	}
-	return events, err
+	return o, err
 }
 
 func topicEnds(ctx context.Context, c *ddcflow.Config) (map[ingest.Partition]int64, error) {
@@ -108,8 +113,13 @@ func topicEnds(ctx context.Context, c *ddcflow.Config) (map[ingest.Partition]int
 	return k.Ends(ctx)
 }
 
-// discardAll fetches all partitions at once, as a worker does, and counts the records.
-func discardAll(ctx context.Context, c *ddcflow.Config) (int64, error) {
+func discardAll(ctx context.Context, c *ddcflow.Config) (outcome, error) {
+	records, seconds, err := median(kafkaRuns, func() (int64, error) { return countRecords(ctx, c) })
+	return outcome{Seconds: seconds, Answer: []float64{float64(records)}}, err
+}
+
+// countRecords fetches all partitions at once, as a worker does.
+func countRecords(ctx context.Context, c *ddcflow.Config) (int64, error) {
 	ends, err := topicEnds(ctx, c)
 	if err != nil {
 		return 0, err

@@ -56,7 +56,7 @@ func run(ctx context.Context, names []string) error {
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(scratch)
+	defer discard(scratch)
 	l, err := newLauncher(ctx, *python, scratch)
 	if err != nil {
 		return err
@@ -96,7 +96,7 @@ func (l *launcher) hold(ctx context.Context, r race, dir string) error {
 		if err != nil {
 			return err
 		}
-		defer os.RemoveAll(dir) // a server's data is not used again
+		defer discard(dir) // a server's data is not used again
 		defer stop()
 	}
 	if absent != nil {

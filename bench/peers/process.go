@@ -92,3 +92,10 @@ func serve(ctx context.Context, r race, task, dir string) error {
 	}
 	return json.NewEncoder(os.Stdout).Encode(o)
 }
+
+// discard removes a folder that this command has made.
+func discard(dir string) {
+	if err := os.RemoveAll(dir); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+	}
+}

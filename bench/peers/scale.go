@@ -93,7 +93,7 @@ func fitParts(parts, controls int) func(context.Context, string) (outcome, error
 		if c.Results, err = os.MkdirTemp("", "results"); err != nil {
 			return o, err
 		}
-		defer os.RemoveAll(c.Results)
+		defer discard(c.Results)
 		for part := range parts {
 			c.Source.Files = append(c.Source.Files, partPath(dir, part, controls))
 		}

@@ -37,30 +37,37 @@ var (
 	})
 )
 
-// A framer turns a section into a zstd frame.
-type framer func(section []byte) []byte
+// A framer appends a section as a zstd frame, after the frame's length.
+type framer func(w *wire.Writer, section []byte)
 
-func compress(section []byte) []byte { return compressor().EncodeAll(section, nil) }
+func compress(w *wire.Writer, section []byte) {
+	frame := compressor().EncodeAll(section, nil)
+	w.Len(len(frame))
+	*w = append(slices.Grow(*w, len(frame)+crc32.Size), frame...)
+}
 
 // hurry leaves a large section as it is, in a frame of raw blocks. A commit is
 // large only when its worker is busy, compressing would take a quarter of that
 // worker's time, and the next checkpoint compresses it in any case.
-func hurry(section []byte) []byte {
-	const small, blockSize, lastBlock = 1 << 20, 128 << 10, 1
+func hurry(w *wire.Writer, section []byte) {
+	const small, blockSize, blockHead, lastBlock = 1 << 20, 128 << 10, 3, 1
 	if len(section) <= small {
-		return compress(section)
+		compress(w, section)
+		return
 	}
 	header := zstd.Header{WindowSize: blockSize, HasFCS: true, FrameContentSize: uint64(len(section))}
-	frame, _ := header.AppendTo(make([]byte, 0, zstd.HeaderMaxSize+len(section)+3*(len(section)/blockSize+1))) // it has no way to fail
+	start, _ := header.AppendTo(nil) // it has no way to fail
+	size := len(start) + len(section) + blockHead*((len(section)+blockSize-1)/blockSize)
+	w.Len(size)
+	*w = append(slices.Grow(*w, size+crc32.Size), start...)
 	for len(section) > 0 {
 		size := min(len(section), blockSize)
 		head := size << 3
 		if size == len(section) {
 			head |= lastBlock
 		}
-		frame, section = append(append(frame, byte(head), byte(head>>8), byte(head>>16)), section[:size]...), section[size:]
+		*w, section = append(append(*w, byte(head), byte(head>>8), byte(head>>16)), section[:size]...), section[size:]
 	}
-	return frame
 }
 
 func encodeFile(header any, frame framer, sections ...[]byte) ([]byte, error) {
@@ -72,9 +79,7 @@ func encodeFile(header any, frame framer, sections ...[]byte) ([]byte, error) {
 	w.Len(formatVersion)
 	w.Text(string(head))
 	for _, section := range sections {
-		packed := frame(section)
-		w.Len(len(packed))
-		w = append(slices.Grow(w, len(packed)+crc32.Size), packed...)
+		frame(&w, section)
 	}
 	return binary.LittleEndian.AppendUint32(w, crc32.Checksum(w, castagnoli)), nil
 }
