@@ -36,11 +36,12 @@ func (m *Model) whole() *chain { return m.newChain(m.states.size, m.states.point
 // stateParts is the most runs that choose cuts the states into.
 const stateParts = 256
 
+func (c *chain) grain() int { return max(16, len(c.action)/stateParts+1) }
+
 // choose takes in each state the policy's action or, with a nil policy, the
 // first of the cheapest. future is by after-state.
 func (c *chain) choose(future []float64, policy []int) error {
-	size := len(c.action)
-	grain := max(16, size/stateParts+1)
+	size, grain := len(c.action), c.grain()
 	return parallel.Each((size+grain-1)/grain, func(part int) error {
 		if c.menus != nil && c.menus[part] != nil && c.menus[part].room > 0 {
 			c.chooseFrom(c.menus[part], part*grain, future)

@@ -13,12 +13,16 @@ type gathered struct {
 	sparse.Matrix
 	system bool    // it is I - β·P, and else P
 	leads  []int32 // whose rows it holds
+	spare  []int   // for the next Start
 }
 
 // gather makes c.chosen hold P, or else the system. Late in a search few choices
 // change, and only their rows are written, unless one has another length.
 func (c *chain) gather(f factor, system bool) {
 	g, states := &c.chosen, len(c.leads)
+	if g.system == system && slices.Equal(g.leads, c.leads) {
+		return
+	}
 	size := func(i int) int {
 		cols, _ := f.Row(int(c.leads[i]))
 		if system && !slices.Contains(cols, int32(i)) {
@@ -27,9 +31,9 @@ func (c *chain) gather(f factor, system bool) {
 		return len(cols)
 	}
 	if g.leads == nil || g.system != system {
-		g.Start, g.leads, g.system = make([]int, states+1), slices.Repeat([]int32{-1}, states), system
+		g.Start, g.spare, g.leads, g.system = make([]int, states+1), make([]int, states+1), slices.Repeat([]int32{-1}, states), system
 	}
-	starts := make([]int, states+1)
+	starts := g.spare
 	parallel.Ranges(states, statesPerRange, func(from, to int) {
 		for i := from; i < to; i++ {
 			if starts[i+1] = g.Start[i+1] - g.Start[i]; g.leads[i] != c.leads[i] {
@@ -41,6 +45,7 @@ func (c *chain) gather(f factor, system bool) {
 		starts[i+1] += starts[i]
 	}
 	old, entries := g.Start, starts[states]
+	g.spare = old
 	if cap(g.Col) < entries {
 		g.Col, g.Val, old = make([]int32, entries+entries/8), make([]float64, entries+entries/8), nil
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"reflect"
 	"runtime"
 	"slices"
@@ -245,16 +246,36 @@ func wearing(jumps float64) mdp.Problem {
 	}
 }
 
+// scattered has an after-state for each state and action, and each lands anywhere.
+func scattered() mdp.Problem {
+	const states, actions = 9000, 3
+	draw := func(after []int) *rand.Rand { return rand.New(rand.NewPCG(uint64(after[0]), uint64(after[1]))) }
+	return mdp.Problem{
+		States: []mdp.Range{{Max: states - 1}}, After: []mdp.Range{{Max: states - 1}, {Max: actions - 1}}, Discount: 0.99,
+		Actions: func(state []int, offer func(float64, []int)) {
+			for a := range 1 + state[0]%actions {
+				offer(draw([]int{state[0], a + actions}).Float64(), []int{state[0], a})
+			}
+		},
+		Move: func(after []int, land func([]int, float64)) {
+			random := draw(after)
+			for range 2 + after[1] {
+				land([]int{random.IntN(states)}, 1/float64(2+after[1]))
+			}
+		},
+	}
+}
+
 func TestLargeSolutionsAreExactOnAnyCores(t *testing.T) {
-	for _, jumps := range []float64{0, 0.02, 0.9} {
-		m := testkit.Must(mdp.New(wearing(jumps)))(t)
+	for k, p := range []mdp.Problem{wearing(0), wearing(0.02), wearing(0.9), scattered()} {
+		m := testkit.Must(mdp.New(p))(t)
 		with := func(cores int) *mdp.Solution {
 			defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 			return testkit.Must(m.Solve(t.Context(), nil))(t)
 		}
 		one, five := with(1), with(5)
 		if !slices.Equal(one.Values, five.Values) || !slices.Equal(one.Policy, five.Policy) {
-			t.Errorf("with jumps of %v, the cores change the solution", jumps)
+			t.Errorf("the cores change the solution of problem %d", k)
 		}
 		for _, policy := range [][]int{nil, one.Policy} {
 			testkit.Near(t, "the largest residual", floats.Norm(testkit.Must(m.Residuals(policy, one.Values))(t), math.Inf(1)), 0, 1e-9)

@@ -1,7 +1,6 @@
 package mdp
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -101,13 +100,17 @@ func (c *chain) iterate(ctx context.Context, policy []int) (int, error) {
 		roughRounds, maxRounds = 50, 10_000
 	)
 	values, residual := make([]float64, len(c.value)), make([]float64, len(c.value))
-	before, future := make([]int32, len(c.leads)), make([]float64, c.after.size)
-	c.buffers[0] = future
+	before := make([]int32, len(c.leads))
 	if policy == nil {
 		c.menus = make([]*menu, stateParts)
 	}
+	c.buffers[0] = make([]float64, c.after.size)
+	if err := c.choose(c.buffers[0], policy); err != nil {
+		return 0, err
+	}
+	settled := c.newSettled()
 	for round := range maxRounds {
-		if err := cmp.Or(ctx.Err(), c.choose(future, policy)); err != nil {
+		if err := ctx.Err(); err != nil {
 			return 0, err
 		}
 		floats.SubTo(residual, c.value, values)
@@ -125,7 +128,11 @@ func (c *chain) iterate(ctx context.Context, policy []int) (int, error) {
 		if err := c.accumulate(values, residual, tolerance); err != nil {
 			return 0, fmt.Errorf("mdp: evaluate a policy: %w", err)
 		}
-		future = c.expect(values)
+		if settled != nil {
+			c.rechoose(settled, values)
+		} else if err := c.choose(c.expect(values), policy); err != nil {
+			return 0, err
+		}
 	}
 	return 0, fmt.Errorf("mdp: the policy still changes after %d iterations", maxRounds)
 }

@@ -43,14 +43,7 @@ func (m *Matrix) Dot(i int, x []float64) float64 {
 
 // MulRows sets dst to scale times the product of some rows, from first on, and x.
 func (m *Matrix) MulRows(dst []float64, first int, scale float64, x []float64) {
-	k, cols, vals := m.Start[first], m.Col, m.Val[:len(m.Col)]
-	for i, end := range m.Start[first+1:][:len(dst)] {
-		sum := 0.0
-		for ; k < end; k++ {
-			sum += vals[k] * x[cols[k]]
-		}
-		dst[i] = scale * sum
-	}
+	simd.SparseRows(dst, m.Start[first:], m.Col, m.Val, x, scale)
 }
 
 // Mul sets dst to scale times the product of the first len(dst) rows and x.
