@@ -5,39 +5,39 @@ import (
 	"context"
 	"maps"
 	"os"
-	"path/filepath"
+	"regexp"
 	"runtime"
 	"slices"
 	"testing"
-	"time"
 
 	"github.com/ddcflow/ddcflow"
+	"github.com/ddcflow/ddcflow/discretize"
+	"github.com/ddcflow/ddcflow/estimate"
+	"github.com/ddcflow/ddcflow/features"
+	"github.com/ddcflow/ddcflow/ingest"
 	"github.com/ddcflow/ddcflow/internal/packed"
-	"github.com/ddcflow/ddcflow/internal/simulate"
 	"github.com/ddcflow/ddcflow/internal/testkit"
 	"github.com/ddcflow/ddcflow/sink"
 )
 
-// Every table and the model are the same to the last bit.
+// outputs fits, and returns the model and each table as text.
+func outputs(t *testing.T, c *ddcflow.Config) (*ddcflow.Manifest, map[string]string) {
+	files := map[string]string{}
+	return testkit.Must(ddcflow.Fit(t.Context(), c, ddcflow.FitOptions{Sink: func(_ context.Context, fit sink.Fit) error {
+		files["model"] = string(bytes.ReplaceAll(fit.Files["model.json"], []byte(fit.ID), nil))
+		for name, table := range fit.Tables {
+			table.Retain()
+			files[name] = csvOf(t, table)
+		}
+		return nil
+	}}))(t), files
+}
+
 func TestNeitherThreadsNorPackingChangeAFit(t *testing.T) {
-	var events bytes.Buffer
-	stream := simulate.Stream{Market: simulate.Usual(), Agents: 15_000, Months: 18, Start: time.Date(2023, 1, 1, 0, 0, 0, 0, time.UTC), Seed: 3}
-	testkit.Do(t, stream.WriteNDJSON(t.Context(), &events))
-	c := testkit.Must(ddcflow.ParseConfig("model.yaml", []byte(simulate.Config)))(t)
-	c.Source.Files = []string{filepath.Join(t.TempDir(), "events.ndjson")}
-	testkit.Do(t, os.WriteFile(c.Source.Files[0], events.Bytes(), 0o600))
+	c := subscriptions(t, subscribers(15_000, 18))
 	fit := func(threads int) map[string]string {
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(threads))
-		files := map[string]string{}
-		m := testkit.Must(ddcflow.Fit(t.Context(), c, ddcflow.FitOptions{Sink: func(_ context.Context, fit sink.Fit) error {
-			files["model"] = string(bytes.ReplaceAll(fit.Files["model.json"], []byte(fit.ID), nil))
-			for name, table := range fit.Tables {
-				var text bytes.Buffer
-				testkit.Do(t, sink.WriteCSV(&text, table))
-				files[name] = text.String()
-			}
-			return nil
-		}}))(t)
+		m, files := outputs(t, c)
 		if m.Segments != 4 || files["price_response"] == "" || files["assignments"] == "" {
 			t.Fatalf("%d segments, and the files %v", m.Segments, slices.Sorted(maps.Keys(files)))
 		}
@@ -53,4 +53,49 @@ func TestNeitherThreadsNorPackingChangeAFit(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAnAssignmentIsTheLastRowThatScoreGives(t *testing.T) {
+	c := subscriptions(t, subscribers(2000, 12), "choice.vanished=censor")
+	// A tenth of the agents have no price in the last month, and fall back on the one before.
+	lastPrice := regexp.MustCompile(`(7","ts":"2023-12.*"renew",)"price":\d+,`)
+	testkit.Do(t, os.WriteFile(c.Source.Files[0], lastPrice.ReplaceAll(testkit.Must(os.ReadFile(c.Source.Files[0]))(t), []byte("$1")), 0o600))
+	fitted(t, c)
+	want := map[string]map[string]string{}
+	for _, row := range rowsOf(t, csvOf(t, testkit.Must(ddcflow.Score(t.Context(), c, nil))(t))) {
+		delete(row, "fit_id")
+		want[row["agent"]] = row
+	}
+	for _, row := range rowsOf(t, panelOf(t, c)) {
+		if row["action"] == "cancel" {
+			delete(want, row["agent"])
+		}
+	}
+	_, files := outputs(t, c)
+	got, periods := map[string]map[string]string{}, map[string]bool{}
+	for _, row := range rowsOf(t, files["assignments"]) {
+		got[row["agent"]], periods[row["period"]] = row, true
+	}
+	if !maps.EqualFunc(got, want, maps.Equal) || len(periods) != 2 {
+		t.Errorf("%d assignments in the periods %v differ from the last scores of %d agents", len(got), periods, len(want))
+	}
+}
+
+func TestJudgingAStandingTreeGivesWhatASecondSearchWould(t *testing.T) {
+	ctx, c := t.Context(), subscriptions(t, subscribers(6000, 14), "pricing=null")
+	folder := testkit.Must(features.NewFolder(c.Panel, c.Choice))(t)
+	testkit.Do(t, ingest.ReadFiles(ctx, c.Source.Files, ingest.FileOptions{}, func(b *ingest.Batch) error {
+		_, err := folder.Add(b)
+		return err
+	}))
+	sample := testkit.Must(testkit.Must(folder.Panel(features.Cutoff{}))(t).Sample(c.State, testkit.Must(c.Estimate.Inputs([]string{"renew", "cancel"}))(t)...))(t)
+	tree, _, err := discretize.Find(ctx, sample, c.Discretize, nil)
+	testkit.Do(t, err)
+	want := testkit.Must(estimate.Fit(ctx, sample, tree, c.Estimate, nil))(t)
+	testkit.Do(t, want.Diagnose(ctx, c.Estimate, func(part *features.Sample) (*discretize.Segments, error) {
+		again, _, err := discretize.Find(ctx, part, c.Discretize, tree.Rules())
+		return again, err
+	}))
+	fitted(t, c)
+	testkit.Near(t, "the refit's held-out likelihood", fitted(t, c).Diagnostics.HeldOut.Model, want.Diagnostics.HeldOut.Model, 1e-9)
 }
