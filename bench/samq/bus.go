@@ -17,7 +17,12 @@ const busRows = 5000
 // cell names a figure by its row and column in a table.
 func cell(row, column any) string { return fmt.Sprint(row, "/", column) }
 
-// printTable shows the mean of each cell, with its standard error.
+// withError shows a mean and its standard error.
+func withError(values []float64) string {
+	return fmt.Sprintf("%.5f ± %.5f", stat.Mean(values, nil), stat.StdErr(stat.StdDev(values, nil), float64(len(values))))
+}
+
+// printTable shows the mean of each cell.
 func printTable[R, C any](series study.Series, title, corner string, rows []R, columns []C) {
 	heads := []string{corner}
 	for _, column := range columns {
@@ -27,8 +32,7 @@ func printTable[R, C any](series study.Series, title, corner string, rows []R, c
 	for _, row := range rows {
 		cells := []string{fmt.Sprint(row)}
 		for _, column := range columns {
-			values := series[cell(row, column)]
-			cells = append(cells, fmt.Sprintf("%.5f ± %.5f", stat.Mean(values, nil), stat.StdErr(stat.StdDev(values, nil), float64(len(values)))))
+			cells = append(cells, withError(series[cell(row, column)]))
 		}
 		study.PrintRow("%s", strings.Join(cells, " | "))
 	}

@@ -11,16 +11,17 @@ import (
 
 var (
 	seeds          = flag.Int("seeds", 20, "runs of each scenario of the bus study")
-	syntheticSeeds = flag.Int("synthetic-seeds", 3, "runs of each scenario of the synthetic study")
-	only           = flag.String("only", "learned,plain,noise,rows,synthetic,faint,strong", "the parts to run")
+	syntheticSeeds = flag.Int("synthetic-seeds", 5, "runs of each scenario of the synthetic study")
+	only           = flag.String("only", "learned,plain,noise,rows,synthetic,signed,strong", "the parts to run")
 )
 
 func main() {
 	flag.Parse()
 	parts := map[string]func() error{
 		"learned": learnedMethods, "plain": plainMethods, "noise": addNoise, "rows": varyRows,
-		"synthetic": func() error { return synthetic(3) },
-		"faint":     func() error { return synthetic(0) },
+		"synthetic": func() error { return synthetic(0) },
+		"faint":     func() error { return synthetic(0) }, // its other name
+		"signed":    func() error { return synthetic(3) },
 		"strong":    func() error { return synthetic(1) },
 	}
 	names := strings.Split(*only, ",")

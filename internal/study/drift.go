@@ -29,15 +29,16 @@ func Drift() Design {
 	return d
 }
 
-// DriftErrors returns whether the fit "warns", and mean squared errors over the steps of a fit and all the
-// actions. "Q" is that of Q. The others are of the reward, taken as:
+// DriftErrors returns whether the fit "warns", and mean squared errors over the
+// steps of a fit and all the actions. "Q" is that of Q. The others are of the
+// reward, taken as:
 //
 //	pqr        PQR's
 //	Q as is    PQR's Q
 //	Q lead     PQR's Q less the anchor's
+//	spl        the paper's linear rival, less its value for the anchor
 //	linear     the least-squares fit of the true rewards, linear in state and action
-//	linear lead  that fit less the anchor's
-//	by action  the fit with slopes of its own for each action
+//	by action  that fit with slopes of its own for each action
 //	zero       0
 func (o Outcome) DriftErrors(t *simulate.Table, truth simulate.DriftTruth) (Figures, error) {
 	const actions = simulate.DriftActions
@@ -77,8 +78,31 @@ func (o Outcome) DriftErrors(t *simulate.Table, truth simulate.DriftTruth) (Figu
 	}
 	linear := shareSlopes(fitted, actions)
 	figures["by action"], figures["linear"] = mse(fitted, truth.Reward), mse(linear, truth.Reward)
-	figures["linear lead"] = mse(leads(linear), truth.Reward)
-	return figures, nil
+	rival, err := linearRival(x, t.Column("action"), truth.Q)
+	figures["spl"] = mse(rival, truth.Reward)
+	return figures, err
+}
+
+// linearRival is SPL-GD as the paper runs it (Algorithm 5): the true Q less the
+// discounted true value of the next state, regressed on state and action. Less its
+// value for the anchor, only the action's slope is left. x is by row.
+func linearRival(x, taken, q []float64) ([]float64, error) {
+	const actions = simulate.DriftActions
+	var design, y []float64
+	width := len(x) / len(taken)
+	for row, a := range taken[:len(taken)-1] {
+		design = append(append(design, x[row*width:][:width]...), a)
+		y = append(y, q[row*actions+int(a)]-simulate.DriftDiscount*floats.LogSumExp(q[(row+1)*actions:][:actions]))
+	}
+	slopes, err := leastSquares(design, y)
+	if err != nil {
+		return nil, err
+	}
+	rewards := make([]float64, len(q))
+	for i := range rewards {
+		rewards[i] = slopes[width] * float64(i%actions)
+	}
+	return rewards, nil
 }
 
 // leads returns values by row and action, less the anchor's.
