@@ -9,9 +9,9 @@ import (
 	"github.com/ddcflow/ddcflow/internal/simd"
 )
 
-// members is the size of an ensemble. Each is stopped by a fold that the others
+// Members is the size of an ensemble. Each is stopped by a fold that the others
 // learn from, so every row counts, and each trains on a core of its own.
-const members = 2
+const Members = 2
 
 // chunk is how many rows go through a network at once outside training.
 const chunk = 256

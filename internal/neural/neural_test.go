@@ -110,3 +110,20 @@ func TestReduceFindsTheOneDirectionOfOrderedActions(t *testing.T) {
 		t.Errorf("the MSE of the log-odds goes from %g to %g", before, after)
 	}
 }
+
+func TestThroughReadsTheSumAlongADirection(t *testing.T) {
+	const rows = 20
+	random, direction := rand.New(rand.NewPCG(5, 0)), []float64{0.5, 0, -2}
+	narrow, x := Ensemble{newNet(random, 1, []int{8, 4}, 2)}, newRegression(random, rows, 3, floats.Sum).X
+	for k := range narrow[0].Weights {
+		narrow[0].Weights[k] += random.NormFloat64()
+	}
+	sums := make([]float64, rows)
+	for row := range sums {
+		sums[row] = floats.Dot(x[3*row:][:3], direction)
+	}
+	wide := narrow.Through(direction)
+	if got, want := wide.Predict(x, rows, 2), narrow.Predict(sums, rows, 2); !floats.EqualApprox(got, want, 1e-12) || !wide.Fits(3, 2) || wide.Reads(1) {
+		t.Errorf("outputs = %v, want %v", got, want)
+	}
+}

@@ -13,7 +13,7 @@ import (
 func Prune(ctx context.Context, t *Task, opts Options, e Ensemble, groups [][]int) (Ensemble, error) {
 	held := make([][]int32, len(e))
 	for m := range e {
-		_, held[m] = t.split(m)
+		_, held[m] = t.Split(m)
 	}
 	misfits := make([]float64, len(groups)+1) // the last is with every group
 	parallel.Ranges(len(misfits), 1, func(g, _ int) {

@@ -31,11 +31,7 @@ func Reduce(ctx context.Context, t *Task, opts Options, e Ensemble) (Ensemble, e
 	}
 	var directions mat.Dense
 	components.VectorsTo(&directions)
-	width, least := e[0].outputs(), 0.0
-	for m, n := range e {
-		_, held := t.split(m)
-		least += t.misfit(n.scaled(1/t.unit()), held)
-	}
+	width, least := e[0].outputs(), t.HeldOut(e)
 	for rank := 1; rank <= min(mostRank, t.Outputs-2); rank++ {
 		projector, leading := mat.NewDense(width, width, nil), directions.Slice(0, t.Outputs, 0, rank)
 		projector.Slice(0, t.Outputs, 0, t.Outputs).(*mat.Dense).Mul(leading, leading.T())

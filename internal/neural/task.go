@@ -38,9 +38,9 @@ func (t *Task) unit() float64 {
 	return t.Scale
 }
 
-// split returns the examples that train a member and those that stop it. If
+// Split returns the examples that train a member and those that stop it. If
 // the folds leave either side empty, the examples are dealt in turn.
-func (t *Task) split(member int) (training, held []int32) {
+func (t *Task) Split(member int) (training, held []int32) {
 	const mostHeld = 20_000
 	for _, fold := range []func(i int) int{func(i int) int { return int(t.Examples[i].Fold) }, func(i int) int { return i % Folds }} {
 		training = panel.Where(len(t.Examples), func(i int) bool { return fold(i) != member })
@@ -49,11 +49,11 @@ func (t *Task) split(member int) (training, held []int32) {
 			break
 		}
 	}
-	return training, thin(held, mostHeld)
+	return training, Thin(held, mostHeld)
 }
 
-// thin returns at most some examples, evenly spaced.
-func thin(examples []int32, most int) []int32 {
+// Thin returns at most some examples, evenly spaced.
+func Thin(examples []int32, most int) []int32 {
 	if len(examples) <= most {
 		return examples
 	}
@@ -90,6 +90,15 @@ func (t *Task) misfit(n *Net, examples []int32) float64 {
 		return sum
 	}
 	return weight / 2 * math.Log(sum/weight+leastVariance)
+}
+
+// HeldOut returns the misfit of each network on the examples that stopped it.
+func (t *Task) HeldOut(e Ensemble) (misfit float64) {
+	for m, n := range e {
+		_, held := t.Split(m)
+		misfit += t.misfit(n.scaled(1/t.unit()), held)
+	}
+	return misfit
 }
 
 // gradient sets that of the mean loss of a batch, whose inputs are in x.

@@ -21,6 +21,13 @@ type Options struct {
 	Seed   uint64
 }
 
+func (o Options) hidden() []int {
+	if len(o.Hidden) == 0 {
+		return []int{32, 32}
+	}
+	return o.Hidden
+}
+
 const (
 	// An epoch is one pass over the examples, within these numbers of batches.
 	leastSteps, mostSteps = 50, 250
@@ -45,18 +52,14 @@ type limits struct {
 
 // train returns the held-out misfits.
 func train(ctx context.Context, t *Task, opts Options, start Ensemble, l limits) (e Ensemble, before, after float64, err error) {
-	trainers := make([]*trainer, members)
-	err = parallel.Each(members, func(m int) error {
+	trainers := make([]*trainer, Members)
+	err = parallel.Each(Members, func(m int) error {
 		r := &trainer{Task: t, opts: opts, limits: l, random: rand.New(rand.NewPCG(opts.Seed, uint64(m)))}
-		if trainers[m] = r; len(start) == members {
+		if trainers[m] = r; len(start) == Members {
 			r.net = start[m].scaled(1 / t.unit())
 		} else {
-			hidden := opts.Hidden
-			if len(hidden) == 0 {
-				hidden = []int{32, 32}
-			}
-			r.net = newNet(r.random, t.Inputs, hidden, t.Outputs)
-			_, biases := r.net.layer(r.net.Weights, len(hidden))
+			r.net = newNet(r.random, t.Inputs, opts.hidden(), t.Outputs)
+			_, biases := r.net.layer(r.net.Weights, r.net.layers()-1)
 			copy(biases, t.Base)
 		}
 		return r.run(ctx, m)
@@ -82,7 +85,7 @@ type trainer struct {
 }
 
 func (r *trainer) run(ctx context.Context, member int) error {
-	training, held := r.split(member)
+	training, held := r.Split(member)
 	if r.net.cut(r.net.Weights, r.cut); r.projector != nil {
 		r.net.project(r.projector, make([]float64, len(r.net.Weights)))
 	}

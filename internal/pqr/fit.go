@@ -17,7 +17,7 @@ import (
 )
 
 // worthChanging is the held-out log-likelihood that a network must gain to
-// replace that of an earlier fit.
+// replace that of an earlier fit, or a policy of one index.
 const worthChanging = 5
 
 // Data is a sample as the networks see it.
@@ -58,7 +58,8 @@ type learner struct {
 	folds []int32
 	moves []Move
 
-	capped int // in the last iteration
+	direction []float64 // of the policy's index, if this fit has chosen one
+	capped    int       // in the last iteration
 }
 
 // Fit trains the networks. If earlier is not nil it was fitted to the same columns
@@ -164,41 +165,13 @@ func (l *learner) checkClipping(chance []float64) {
 	}
 }
 
-// learnPolicy minimises the cross-entropy of the choices.
-func (l *learner) learnPolicy(ctx context.Context) error {
-	d, actions := l.data, len(l.Terminal)
-	t := &neural.Task{X: l.x, Inputs: l.Encoder.Width(), Outputs: actions, Base: slices.Repeat([]float64{0.5}, actions)}
-	for row, a := range d.Action {
-		if weight := d.Weight(row); weight > 0 {
-			t.Examples = append(t.Examples, neural.Example{Row: int32(row), Fold: l.folds[row], Weight: weight})
-			t.Base[a] += weight
-		}
-	}
-	for a, count := range t.Base {
-		t.Base[a] = math.Log(count / float64(d.Len()))
-	}
-	t.Loss = func(i int, scores, derivative []float64) float64 {
-		a, total := d.Action[t.Examples[i].Row], softmax(derivative, scores)
-		derivative[a]--
-		return total - scores[a]
-	}
-	nets, gain, err := neural.Train(ctx, t, l.spec.options(), l.Policy)
-	if err != nil || len(l.Policy) > 0 && gain <= worthChanging {
-		return err
-	}
-	if nets, err = neural.Prune(ctx, t, l.spec.options(), nets, l.Encoder.Groups()); err == nil {
-		l.Policy, err = neural.Reduce(ctx, t, l.spec.options(), nets)
-	}
-	return err
-}
-
 func (l *learner) learnStream(ctx context.Context, flow []float64, start Stream) (s Stream, err error) {
 	if l.Discount == 0 || len(l.moves) == 0 || floats.Norm(flow, 1) == 0 {
 		return s, nil
 	}
 	after := make([]float64, len(flow))
 	if !l.Terminal[l.Anchor] {
-		r := &networks{l, l.anchored(l.moves), 1, start.After.Nets, len(start.After.Nets) > 0}
+		r := l.newNetworks(l.anchored(l.moves), 1, start.After.Nets)
 		it, err := l.iterate(ctx, r.moves, flow, r, cmp.Or(l.spec.Iterations, 200))
 		if err != nil {
 			return s, err
@@ -207,7 +180,7 @@ func (l *learner) learnStream(ctx context.Context, flow []float64, start Stream)
 		l.Iterations, l.Settled = max(l.Iterations, it.rounds), l.Settled && it.settled
 	}
 	if l.spec.Goal == UpToReward {
-		r := &networks{l, l.moves, len(l.Terminal), start.Next.Nets, len(start.Next.Nets) > 0}
+		r := l.newNetworks(l.moves, len(l.Terminal), start.Next.Nets)
 		s.Next.Level, err = l.regress(ctx, l.moves, flow, after, r)
 		s.Next.Nets = r.nets
 	}

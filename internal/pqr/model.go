@@ -94,25 +94,12 @@ func (m *Model) chances(x []float64, rows int) (chance, logChance []float64) {
 	chance, logChance = make([]float64, rows*actions), m.Policy.Predict(x, rows, actions)
 	for i := range rows {
 		scores := logChance[i*actions:][:actions]
-		total := softmax(chance[i*actions:][:actions], scores)
+		total := neural.Softmax(chance[i*actions:][:actions], scores)
 		for a, v := range scores {
 			scores[a] = max(v-total, least)
 		}
 	}
 	return chance, logChance
-}
-
-// softmax returns the log of the sum of the exponentials.
-func softmax(chance, scores []float64) float64 {
-	top, sum := floats.Max(scores), 0.0
-	for a, v := range scores {
-		chance[a] = math.Exp(v - top)
-		sum += chance[a]
-	}
-	for a := range chance {
-		chance[a] /= sum
-	}
-	return top + math.Log(sum)
 }
 
 func (m *Model) outlook(s Stream, x []float64, rows int) outlook {

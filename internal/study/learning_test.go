@@ -62,6 +62,36 @@ func TestPQRObjectsToCollinearParameters(t *testing.T) {
 	}
 }
 
+func TestPQRBeatsItsRivalsInFortyDimensions(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it trains on 50,000 rows")
+	}
+	random := study.Random(40, 0)
+	table, truth := simulate.NewDrift(random, 40, 3).Run(random, 50_000)
+	mse := testkit.Must(testkit.Must(study.Drift().Fit(table))(t).DriftErrors(table, truth))(t)
+	if !(mse["pqr"] <= mse["Q lead"]/2 && mse["pqr"] < min(mse["linear"], mse["spl"])) {
+		t.Errorf("mean squared errors: %v", mse)
+	}
+}
+
+// No function of one index comes near this policy, though one finds much in it.
+func TestPQRKeepsItsNetworksWhenOneIndexIsTooFew(t *testing.T) {
+	random, table := study.Random(41, 0), simulate.NewTable("id", "t", "action", "s_0", "s_1")
+	var truth []float64
+	for id := range 6000 {
+		x, y := random.NormFloat64(), random.NormFloat64()
+		truth = append(truth, x+math.Abs(y)-1)
+		table.Append(float64(id), 0, study.Indicator(random.Float64() < 1/(1+math.Exp(-truth[id]))), x, y)
+	}
+	d := study.Drift()
+	d.Choice.Actions, d.Estimate.Discount = d.Choice.Actions[:2], 0
+	best := 0.0
+	for row, a := range table.Column("action") {
+		best += a*truth[row] - math.Log1p(math.Exp(truth[row]))
+	}
+	testkit.Near(t, "the log-likelihood", testkit.Must(d.Fit(table))(t).Fit.LogLikelihood, best, 25)
+}
+
 func BenchmarkFortyControls(b *testing.B) {
 	random := study.Random(40, 0)
 	table, _ := simulate.NewDrift(random, 40, 3).Run(random, 50_000)
