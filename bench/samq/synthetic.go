@@ -10,7 +10,7 @@ import (
 
 // synthetic is PQR's study. sum is that of the weights, or 0 for uniform ones.
 func synthetic(sum float64) error {
-	const steps, scenario = 50_000, 100
+	const steps, scenario = 50_000, 200
 	weights := fmt.Sprint("normal weights that sum to ", sum)
 	if sum == 0 {
 		weights = "uniform weights"

@@ -22,7 +22,8 @@ const mostExamples, mostInputs = 100_000, 256
 // most so many bends. It is nil if the inputs are too many, cannot be fitted, or
 // explain the choices no better than a constant does.
 func Fit(ctx context.Context, d Data, groups [][]int, bends int) *Model {
-	const mostBends, leastEvidence = 12, 2
+	const mostBends = 12
+	const leastEvidence = 2 // that an index must gain on a constant, and bends on a line
 	if d.Inputs == 0 || d.Inputs > mostInputs || d.Outputs < 2 {
 		return nil
 	}
@@ -38,7 +39,13 @@ func Fit(ctx context.Context, d Data, groups [][]int, bends int) *Model {
 	if m = m.choose(m.expand(d, examples, true), groups); m == nil || m.evidence < constant.evidence+leastEvidence {
 		return nil
 	}
-	return m.bent(d, examples, min(bends, mostBends)).climb(ctx, d, examples, true)
+	if m = m.climb(ctx, d, examples, true); m == nil {
+		return nil
+	}
+	if bent := m.bent(d, examples, min(bends, mostBends)).climb(ctx, d, examples, true); bent != nil && bent.evidence > m.evidence+leastEvidence {
+		return bent
+	}
+	return m
 }
 
 // HeldOut returns minus the log-likelihood of the examples that stop the networks,
@@ -59,7 +66,7 @@ func (m *Model) HeldOut(ctx context.Context, d Data) (misfit float64) {
 // sum move the choices most.
 func start(d Data, examples []int32) *Model {
 	k, actions, width := d.Inputs, d.Outputs, simd.Columns(d.Inputs)
-	m := &Model{theta: make([]float64, k+2*actions), prior: prior{{1, 1}, {1e3, 1e3}, {1, 1}, {1, 1}}}
+	m := &Model{theta: make([]float64, k+2*actions), prior: prior{{1, 1}, {100, 100}, {1, 1}, {1, 1}}}
 	x, second, moved := make([]float64, width), make([]float64, k*width), mat.NewDense(actions, k+1, nil)
 	counts, total := slices.Repeat([]float64{0.5}, actions), make([]float64, k+1)
 	for _, e := range examples {

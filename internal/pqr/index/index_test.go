@@ -43,6 +43,16 @@ func logChances(m *Model, d Data, hidden ...int) []float64 {
 	return out
 }
 
+// oddsError is the mean squared error of the log-odds against the first action.
+func oddsError(m *Model, d Data, loading []float64, f func(x []float64) float64) (mse float64) {
+	logs := logChances(m, d)
+	for i, v := range logs {
+		row, a := i/len(loading), i%len(loading)
+		mse += math.Pow(v-logs[i-a]-loading[a]*f(d.X[row*d.Inputs:][:d.Inputs]), 2) / float64(len(logs))
+	}
+	return mse
+}
+
 func TestLikelihoodMatchesTheNetworksAndFiniteDifferences(t *testing.T) {
 	const rows, actions = 70, 3
 	d, all, _ := choices(1, rows, 5, []float64{0, 1, -1}, floats.Sum)
@@ -86,17 +96,12 @@ func TestFitFindsABentIndexOfManyWeakInputs(t *testing.T) {
 	loading := []float64{0, 1, -0.5, 0.3}
 	f := func(x []float64) float64 { return math.Tanh((floats.Sum(x[:inputs/2]) - floats.Sum(x[inputs/2:])) / 2) }
 	d, _, groups := choices(3, rows, inputs, loading, f)
-	logs, mse := logChances(Fit(t.Context(), d, groups, 32), d), 0.0
-	for i, v := range logs {
-		row, a := i/len(loading), i%len(loading)
-		mse += math.Pow(v-logs[i-a]-loading[a]*f(d.X[row*inputs:][:inputs]), 2) / float64(len(logs))
-	}
-	testkit.Near(t, "MSE of the log-odds", mse, 0, 0.012) // a line would leave about 0.04
+	testkit.Near(t, "MSE of the log-odds", oddsError(Fit(t.Context(), d, groups, 32), d, loading, f), 0, 0.012) // a line would leave about 0.04
 }
 
-func TestFitReadsOnlyTheInputsThatMatter(t *testing.T) {
+func TestFitKeepsNoSpareInputsOrBends(t *testing.T) {
 	d, _, groups := choices(4, 4000, 30, []float64{0, 1}, func(x []float64) float64 { return x[3] - x[17]/2 })
-	if m := Fit(t.Context(), d, groups, 4); !slices.Equal(m.inputs, []int{3, 17}) || len(m.bends) != 4 {
+	if m := Fit(t.Context(), d, groups, 4); !slices.Equal(m.inputs, []int{3, 17}) || len(m.bends) > 0 {
 		t.Errorf("reads %v, with %d bends", m.inputs, len(m.bends))
 	}
 }
@@ -110,7 +115,21 @@ func TestFitSeldomFindsAnIndexInNoise(t *testing.T) {
 			found++
 		}
 	}
-	if t.Log(found); found > runs/10 {
+	if found > runs/10 {
 		t.Errorf("an index is found in %d of %d samples", found, runs)
+	}
+}
+
+// Bends that could grow as the weights shrink would free the weights of their prior.
+func TestFitDoesNotOverfitAFaintIndex(t *testing.T) {
+	const rows, inputs = 1500, 40
+	loading, f := []float64{0, 0.5, 1}, func(x []float64) float64 { return 0.3 * math.Tanh(floats.Sum(x)/4) }
+	for seed := range uint64(20) {
+		d, _, groups := choices(100+seed, rows, inputs, loading, f)
+		if m := Fit(t.Context(), d, groups, 32); m != nil {
+			if mse := oddsError(m, d, loading, f); mse > 0.05 { // a constant would leave about 0.02
+				t.Errorf("seed %d: the MSE of the log-odds is %g", seed, mse)
+			}
+		}
 	}
 }

@@ -48,22 +48,22 @@ func (m *Model) sum(d Data, examples []int32, derivatives bool) quadratic {
 	scores, chance := make([]float64, actions), make([]float64, actions)
 	for i, e := range examples {
 		g, weight, taken := left[i%chunk*shared:][:shared], d.Examples[e].Weight, d.Action[e]
-		f := m.gather(g, d, e)
-		u, tilt := f/spread, 0.0 // tilt is the slope of the bends in z
+		z := m.gather(g, d, e)
+		f, u, tilt := z, z/spread, 0.0 // tilt is the slope of the bends in z
 		for j, b := range m.bends {
 			hinges[j] = sharpness * (u - b.knot)
 		}
 		simd.Squareplus(hinges, slopes)
 		for j, b := range m.bends {
-			g[k+j] = hinges[j] - b.level - b.slope*u
-			f, tilt = f+link[j]*g[k+j], tilt+link[j]*(sharpness*slopes[j]-b.slope)/spread
+			g[k+j] = spread * (hinges[j] - b.level - b.slope*u)
+			f, tilt = f+link[j]*g[k+j], tilt+link[j]*(sharpness*slopes[j]-b.slope)
 		}
 		floats.AddScaledTo(scores, bias, f, loading)
 		if q.logLik += weight * (scores[taken] - neural.Softmax(chance, scores)); !derivatives {
 			continue
 		}
 		floats.Scale(1+tilt, g[:k])
-		floats.AddScaled(g[:k], -tilt*u, widening)
+		floats.AddScaled(g[:k], (f-z)/spread-tilt*u, widening)
 		row, mean, variance := right[i%chunk*width:][:width], floats.Dot(chance, loading), 0.0
 		for a, p := range chance {
 			lean, miss := weight*p*(loading[a]-mean), -weight*p

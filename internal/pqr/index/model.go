@@ -23,9 +23,10 @@ type Data struct {
 // Model gives action a the score bias[a] + loading[a]·f, where
 //
 //	z = weights·x
-//	f = z + Σ link[j]·bend_j(z / spread)
+//	f = z + spread·Σ link[j]·bend_j(z / spread)
 //
 // and spread is the root of the mean square of z. The loadings have a length of 1.
+// So the weights alone set the size of f, and their prior cannot be evaded.
 type Model struct {
 	inputs []int     // those that are read
 	theta  []float64 // weights, link, bias and loading
@@ -118,13 +119,14 @@ func (m *Model) only(places []int) *Model {
 func (m *Model) Ridge(inputs int) neural.Ridge {
 	weights, link, bias, loading := m.parts(m.theta)
 	spread, _ := m.spread(inputs)
-	r := neural.Ridge{Direction: make([]float64, inputs), Slope: spread, Sharpness: sharpness, Heights: link, Bias: slices.Clone(bias), Loading: loading}
+	r := neural.Ridge{Direction: make([]float64, inputs), Slope: spread, Sharpness: sharpness, Bias: slices.Clone(bias), Loading: loading}
 	for i, input := range m.inputs {
 		r.Direction[input] = weights[i] / spread
 	}
 	for j, b := range m.bends {
-		r.Knots, r.Slope = append(r.Knots, b.knot), r.Slope-link[j]*b.slope
-		floats.AddScaled(r.Bias, -link[j]*b.level, loading)
+		height := spread * link[j]
+		r.Knots, r.Heights, r.Slope = append(r.Knots, b.knot), append(r.Heights, height), r.Slope-height*b.slope
+		floats.AddScaled(r.Bias, -height*b.level, loading)
 	}
 	return r
 }

@@ -21,21 +21,23 @@ type block struct {
 	*precisions
 	from    int
 	pattern []float64 // of length 1, or all 0
+	least   float64   // of the precisions
 }
 
 // blocks gives the weights the pattern of being equal, as when the inputs measure
 // one thing. Biases and loadings have that of rising evenly, as when the actions
 // are amounts.
 func (m *Model) blocks() []block {
+	const vague, stiff = 1e-2, 10 // stiff keeps the bends within a few times the line
 	weights, link, bias, _ := m.parts(m.theta)
 	k, shared := len(weights), len(weights)+len(link)
 	rising := floats.Span(make([]float64, len(bias)), 0, 1)
 	normalise(rising)
 	return []block{
-		{&m.prior[0], 0, slices.Repeat([]float64{1 / math.Sqrt(float64(k))}, k)},
-		{&m.prior[1], k, make([]float64, len(link))},
-		{&m.prior[2], shared, rising},
-		{&m.prior[3], shared + len(bias), rising},
+		{&m.prior[0], 0, slices.Repeat([]float64{1 / math.Sqrt(float64(k))}, k), vague},
+		{&m.prior[1], k, make([]float64, len(link)), stiff},
+		{&m.prior[2], shared, rising, vague},
+		{&m.prior[3], shared + len(bias), rising, vague},
 	}
 }
 
@@ -50,6 +52,15 @@ func (b block) squares(theta []float64) (along, apart float64) {
 func (b block) dimensions() (along, apart float64) {
 	along = math.Round(floats.Norm(b.pattern, 2))
 	return along, float64(len(b.pattern)) - along
+}
+
+// ratio returns a precision within its bounds.
+func (b block) ratio(determined, squares float64) float64 {
+	const most = 1e7
+	if determined <= 0 || determined >= most*squares {
+		return most
+	}
+	return max(determined/squares, b.least)
 }
 
 // penalty returns minus the log of the prior's density, up to a constant.
@@ -103,14 +114,13 @@ func (m *Model) posterior(q quadratic) *posterior {
 
 // tune moves the prior towards the most evidence, by MacKay's updates: a precision
 // is the number of parameters that the data determines, over their sum of squares.
-// It returns the last posterior.
+// The weights keep the prior of the linear model, or they and the bends would trade
+// their sizes. It returns the last posterior.
 func (m *Model) tune(q quadratic) *posterior {
-	const rounds, least, most = 8, 1e-2, 1e7
-	ratio := func(determined, squares float64) float64 {
-		if determined <= 0 || determined >= most*squares {
-			return most
-		}
-		return max(determined/squares, least)
+	const rounds = 8
+	blocks := m.blocks()
+	if len(m.bends) > 0 {
+		blocks = blocks[1:]
 	}
 	for range rounds {
 		var covariance mat.SymDense
@@ -119,7 +129,7 @@ func (m *Model) tune(q quadratic) *posterior {
 			return nil
 		}
 		mean := floats.AddTo(post.step, post.step, m.theta)
-		for _, b := range m.blocks() {
+		for _, b := range blocks {
 			if len(b.pattern) == 0 {
 				continue
 			}
@@ -128,8 +138,8 @@ func (m *Model) tune(q quadratic) *posterior {
 			one, rest := b.dimensions()
 			one, rest = one-b.along*variance, rest-b.apart*(mat.Trace(own)-variance)
 			along, apart := b.squares(mean)
-			if b.along, b.apart = ratio(one, along), ratio(rest, apart); b.along > b.apart || len(b.pattern) < 3 {
-				b.apart = ratio(one+rest, along+apart)
+			if b.along, b.apart = b.ratio(one, along), b.ratio(rest, apart); b.along > b.apart || len(b.pattern) < 3 {
+				b.apart = b.ratio(one+rest, along+apart)
 				b.along = b.apart
 			}
 		}
