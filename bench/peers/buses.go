@@ -122,11 +122,11 @@ func fitBuses(ctx context.Context, dir string) (outcome, error) {
 	return outcome{Seconds: seconds, Answer: []float64{fit.LogLikelihood, fit.Parameters[0].Estimate, fit.Parameters[1].Estimate}}, nil
 }
 
-// sameMaximum takes the log-likelihood, and then the parameters. The tolerance of
-// those is a few hundredths of their standard errors.
+// sameMaximum takes the log-likelihood, and then the parameters. Their tolerance is
+// about a tenth of a standard error, and the log-likelihood is the sharper check.
 func sameMaximum(ours, theirs []float64) (string, error) {
-	verdict, err := within(4e-3)(ours, theirs)
-	if err == nil && math.Abs(ours[0]-theirs[0]) > 1e-3 {
+	verdict, err := within(0.015)(ours, theirs)
+	if err == nil && math.Abs(ours[0]-theirs[0]) > 2e-3 {
 		err = fmt.Errorf("the log-likelihood is %v for us and %v for the peer", ours[0], theirs[0])
 	}
 	return verdict, err

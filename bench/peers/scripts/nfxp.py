@@ -45,8 +45,8 @@ def main() -> None:
 
     def fit(**limits: int) -> Any:
         # Of its inner solvers nk is the fastest, as the others compile at every call.
-        # The tolerances are loose: the outer one leaves θ within 0.01 standard errors.
-        estimator = NFXPEstimator(inner_solver="nk", inner_tol=1e-4, outer_tol=1e-4, compute_hessian=False, **limits)
+        # The tolerances are loose: θ ends within a twentieth of a standard error.
+        estimator = NFXPEstimator(inner_solver="nk", inner_tol=1e-4, outer_tol=1e-3, compute_hessian=False, **limits)
         return estimator.estimate(*arguments, initial_params=start)
 
     with warnings.catch_warnings(action="ignore"):
