@@ -29,7 +29,10 @@ func NewPlan(a *Matrix, hubs ...int32) *Plan {
 		fewHubs    = 16      // rows for each hub
 	)
 	p := &Plan{}
-	p.order, p.hubs = breakCycles(a, hubs)
+	// Variables mostly rise. From the first row, a search finds where cycles land. From
+	// the last, it lists the rows as they lie in memory, which is far faster to read.
+	_, p.hubs = breakCycles(a, hubs, false)
+	p.order, _ = breakCycles(a, p.hubs, true)
 	reached := reachable(a, p.hubs)
 	p.inner = slices.DeleteFunc(slices.Clone(p.order), func(i int32) bool { return !reached[i] })
 	rows, entries, n := slices.Concat(p.inner, p.hubs), 0, float64(len(p.hubs))
@@ -83,7 +86,7 @@ func (p *Plan) System(a *Matrix) *System {
 
 // breakCycles searches depth first. A row that is met again on the way down
 // becomes a hub, which leaves no cycle among the rest.
-func breakCycles(a *Matrix, given []int32) (order, hubs []int32) {
+func breakCycles(a *Matrix, given []int32, fromLast bool) (order, hubs []int32) {
 	const unseen, open, hub, closed = 0, 1, 2, 3
 	type visit struct {
 		row  int32
@@ -96,6 +99,9 @@ func breakCycles(a *Matrix, given []int32) (order, hubs []int32) {
 		state[i] = closed
 	}
 	for root := range state {
+		if fromLast {
+			root = len(state) - 1 - root
+		}
 		if state[root] == unseen {
 			state[root], path = open, append(path, visit{int32(root), a.Start[root]})
 		}
