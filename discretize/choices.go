@@ -26,6 +26,8 @@ type decisions struct {
 	state  []int32
 	action []int16
 	x      [][]float32 // standardised values, by slope
+	// weights is how many decisions each stands for. Nil means one.
+	weights []float64
 }
 
 // choiceModel is a static logit that stands in for the dynamic model while
@@ -37,6 +39,7 @@ type choiceModel struct {
 	shifts int   // one for each action but the first
 	acts   []int // the action that each feature belongs to: shifts, then slopes
 	decisions
+	kinds   *kinds    // nil if they are too many
 	offsets []float64 // by state and action
 	// slopeCost is the evidence that the choice among the slopes uses up.
 	slopeCost        float64
@@ -87,7 +90,7 @@ func newChoiceModel(d *dataset) *choiceModel {
 	for _, s := range d.pickSlopes() {
 		m.acts, m.x = append(m.acts, s.action), append(m.x, s.z)
 	}
-	m.slopeCost = math.Log(float64(m.slopes()))
+	m.slopeCost, m.kinds = math.Log(float64(m.slopes())), findKinds(&m.decisions)
 	return m
 }
 
@@ -200,26 +203,42 @@ func addUp(n, grain, size int, fill func(from, to int, sums []float64)) []float6
 	return total
 }
 
-// updateOffsets takes one Newton step on each state's offsets. table has the
-// coefficients of each segment.
-func (m *choiceModel) updateOffsets(of []int32, table []float64) {
-	size := len(m.offsets)
-	total := addUp(m.Len(), max(4*rowGrain, 8*size), 2*size, func(from, to int, sums []float64) {
-		c := m.chooser()
-		defer c.release()
-		for block := range slices.Chunk(m.all[from:to], blockRows) {
-			c.load(&m.decisions, block)
-			c.predictEach(table, of[block[0]:])
-			for a := 1; a < m.actions; a++ {
-				residual, variance := c.residual[a], c.variance[a]
-				for i, state := range m.State[block[0]:][:len(block)] {
-					at := 2 * (int(state)*m.actions + a)
-					sums[at] += residual[i]
-					sums[at+1] += variance[i]
-				}
+// updateOffsets takes one Newton step on each state's offsets. members has the
+// rows of each segment, and table their coefficients.
+func (m *choiceModel) updateOffsets(of []int32, members [][]int32, table []float64) {
+	size, width := len(m.offsets), len(m.acts)
+	add := func(c *chooser, sums []float64) {
+		for a := 1; a < m.actions; a++ {
+			residual, variance := c.residual[a], c.variance[a]
+			for i, state := range c.state[:c.n] {
+				at := 2 * (int(state)*m.actions + a)
+				sums[at] += residual[i]
+				sums[at+1] += variance[i]
 			}
 		}
-	})
+	}
+	var total []float64
+	if m.kinds.pays(m.Len() / len(members)) {
+		total = addUp(len(members), 1, 2*size, func(seg, _ int, sums []float64) {
+			c, counted := m.chooser(), m.kinds.count(members[seg])
+			defer c.release()
+			for block := range slices.Chunk(m.all[:len(counted.state)], blockRows) {
+				c.load(counted, block)
+				c.predict(table[seg*width:][:width])
+				add(c, sums)
+			}
+		})
+	} else {
+		total = addUp(m.Len(), max(4*rowGrain, 8*size), 2*size, func(from, to int, sums []float64) {
+			c := m.chooser()
+			defer c.release()
+			for block := range slices.Chunk(m.all[from:to], blockRows) {
+				c.load(&m.decisions, block)
+				c.predictEach(table, of[block[0]:])
+				add(c, sums)
+			}
+		})
+	}
 	for i, offset := range m.offsets {
 		m.offsets[i] += min(max((total[2*i]-offsetRidge*offset)/(total[2*i+1]+offsetRidge), -1), 1)
 	}

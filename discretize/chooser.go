@@ -21,6 +21,7 @@ type chooser struct {
 	features [][]float64 // a shift's is all 1
 	state    []int32
 	action   []int16
+	weights  []float64 // empty if each is 1; else residual, variance and logLik carry them
 
 	// These are by action. With two actions, only the second's are set, and p is not.
 	p, residual, variance [][]float64
@@ -50,6 +51,9 @@ func (c *chooser) load(source *decisions, rows []int32) {
 	state, action, states, actions := c.state[:len(rows)], c.action[:len(rows)], source.state, source.action
 	for i, row := range rows {
 		state[i], action[i] = states[row], actions[row]
+	}
+	if c.weights = c.weights[:0]; source.weights != nil {
+		c.weights = gatherInto(c.weights, source.weights, rows)
 	}
 	for j, column := range source.x {
 		x := c.features[c.shifts+j][:len(rows)]
@@ -98,8 +102,16 @@ const leastChance = 1e-100
 func (c *chooser) finish() {
 	if c.actions > 2 {
 		c.softmax()
-		return
+	} else {
+		c.logistic()
 	}
+	for a := segment.Bit(c.actions == 2); a < c.actions && len(c.weights) > 0; a++ {
+		floats.Mul(c.residual[a][:c.n], c.weights)
+		floats.Mul(c.variance[a][:c.n], c.weights)
+	}
+}
+
+func (c *chooser) logistic() {
 	odds, residual, variance, chosen := c.p[1][:c.n], c.residual[1][:c.n], c.variance[1][:c.n], c.chosen[:c.n]
 	simd.Exponentiate(odds)
 	for i, a := range c.action[:c.n] {
@@ -139,6 +151,12 @@ func (c *chooser) softmax() {
 // logLik is that of the decisions last evaluated.
 func (c *chooser) logLik() float64 {
 	sum, product := 0.0, 1.0 // a logarithm for each row would cost as much as all else
+	if len(c.weights) > 0 {
+		for i, weight := range c.weights {
+			sum += weight * math.Log(c.chosen[i])
+		}
+		return sum
+	}
 	for _, p := range c.chosen[:c.n] {
 		if product *= p; product < 1e-200 {
 			sum, product = sum+math.Log(product), 1
@@ -153,7 +171,9 @@ func (c *chooser) accumulate(curvature, gradient []float64) {
 		x, line := c.features[f][:c.n], curvature[f*len(c.acts):]
 		gradient[f] += simd.WeightedDot(x, c.residual[a], c.features[0])
 		if c.actions > 2 {
-			floats.MulTo(c.spare[:c.n], x, c.p[a][:c.n])
+			if floats.MulTo(c.spare[:c.n], x, c.p[a][:c.n]); len(c.weights) > 0 {
+				floats.Mul(c.spare[:c.n], c.weights)
+			}
 		}
 		for l := f; l < len(c.acts); l++ {
 			if b := c.acts[l]; b == a {

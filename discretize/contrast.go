@@ -78,7 +78,10 @@ func (m *choiceModel) newPairFit(sides [2][]int32, start []float64) *pairFit {
 	const scattered = 6 // rows that are one in so many are worth a copy
 	f := &pairFit{choiceModel: m, places: sides, coefficients: [2][]float64{slices.Clone(start), slices.Clone(start)}}
 	for side, rows := range sides {
-		if f.sources[side] = &m.decisions; len(rows) > 0 && scattered*len(rows) < m.Len() {
+		switch f.sources[side] = &m.decisions; {
+		case m.kinds.pays(len(rows)):
+			f.sources[side], f.places[side] = m.kinds.count(rows), m.all[:len(m.kinds.state)]
+		case len(rows) > 0 && scattered*len(rows) < m.Len():
 			f.sources[side], f.places[side] = m.gather(rows), m.all[:len(rows)]
 		}
 	}
@@ -88,7 +91,7 @@ func (m *choiceModel) newPairFit(sides [2][]int32, start []float64) *pairFit {
 
 func (f *pairFit) release() {
 	for _, source := range f.sources {
-		if source != &f.decisions {
+		if source != &f.decisions && source.weights == nil {
 			f.copies.Put(source)
 		}
 	}
@@ -185,18 +188,28 @@ func (m *choiceModel) separation(sides [2][]int32, start []float64) float64 {
 	}
 	shared, before := slices.Clone(f.coefficients[0]), f.logLik()
 	f.climb(0.01)
-	inflation := m.designEffect(sides, func(side int, rows []int32, scores []float64) {
-		c := m.chooser()
-		defer c.release()
-		c.load(&m.decisions, rows)
-		c.predict(f.coefficients[side])
-		clear(scores)
-		for k, a := range m.acts {
-			change, residual, x := f.coefficients[side][k]-shared[k], c.residual[a][:len(scores)], c.features[k][:len(scores)]
-			for i := range scores {
-				scores[i] += residual[i] * x[i] * change
+	return max(0, ddc.Evidence((f.logLik()-before)/f.inflation(sides, shared), float64(len(f.free)))-cost)
+}
+
+// inflation is the design effect on the gain over shared coefficients.
+func (f *pairFit) inflation(sides [2][]int32, shared []float64) float64 {
+	score := func(source *decisions) scorer {
+		return func(side int, rows []int32, scores []float64) {
+			c := f.chooser()
+			defer c.release()
+			c.load(source, rows)
+			c.predict(f.coefficients[side])
+			clear(scores)
+			for k, a := range f.acts {
+				change, residual, x := f.coefficients[side][k]-shared[k], c.residual[a][:len(scores)], c.features[k][:len(scores)]
+				for i := range scores {
+					scores[i] += residual[i] * x[i] * change
+				}
 			}
 		}
-	})
-	return max(0, ddc.Evidence((f.logLik()-before)/inflation, float64(len(f.free)))-cost)
+	}
+	if f.kinds.pays((len(sides[0]) + len(sides[1])) / 2) {
+		return f.designEffect(sides, f.byKind(score))
+	}
+	return f.designEffect(sides, score(&f.decisions))
 }

@@ -194,9 +194,16 @@ func (s *search) fit(p *part) {
 // refit alternates between the shared offsets and the segments' coefficients.
 func (s *search) refit(sweeps int) {
 	for range sweeps {
-		s.model.updateOffsets(s.of, s.coefficients())
+		s.model.updateOffsets(s.of, s.members(), s.coefficients())
 		parallel.Ranges(len(s.parts), 1, func(seg, _ int) { s.fit(s.parts[seg]) })
 	}
+}
+
+func (s *search) members() (rows [][]int32) {
+	for _, p := range s.parts {
+		rows = append(rows, p.rows)
+	}
+	return rows
 }
 
 // coefficients returns each segment's, one after another.
