@@ -25,7 +25,9 @@ func TestCountingKindsAgreesWithVisitingRows(t *testing.T) {
 		if actions > 2 {
 			m.acts[m.shifts] = 0
 		}
-		sides, offsets := [2][]int32{s.parts[0].rows, s.parts[1].rows}, slices.Clone(m.offsets)
+		var sides [2][]int32
+		sides[0], sides[1] = s.root.question.split(s.all)
+		offsets := slices.Clone(m.offsets)
 		results := func() []float64 {
 			copy(m.offsets, offsets)
 			m.updateOffsets(s.of, s.members(), s.coefficients())
