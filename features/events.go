@@ -1,6 +1,7 @@
 package features
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"strings"
@@ -134,13 +135,10 @@ func (f *Folder) foldEvents() {
 
 // encode writes the events that a sieve keeps, and then the number that have ever been dropped.
 func (l *eventLog) encode(w *wire.Writer, keep *sieve, gone int64) {
-	chunks, size := slices.Concat(l.chunks, l.unchecked.chunks), 0
-	for _, chunk := range chunks {
-		size += len(chunk)
-	}
-	*w = slices.Grow(*w, size+16)
-	if keep != nil || l.displaced {
-		chunks = l.unchecked.chunks
+	chunks := l.unchecked.chunks
+	if keep == nil && !l.displaced {
+		chunks = slices.Concat(l.chunks, chunks)
+	} else {
 		l.each(func(events []observation) {
 			for i := range events {
 				if keep.keepsEvent(&events[i]) {
@@ -151,9 +149,12 @@ func (l *eventLog) encode(w *wire.Writer, keep *sieve, gone int64) {
 			}
 		})
 	}
+	var tail wire.Writer
+	tail.Bool(false)
+	tail.Int(gone)
+	pieces := [][]byte{*w}
 	for _, chunk := range chunks {
-		*w = append(*w, chunk...)
+		pieces = append(pieces, chunk)
 	}
-	w.Bool(false)
-	w.Int(gone)
+	*w = bytes.Join(append(pieces, tail), nil)
 }

@@ -1,6 +1,10 @@
 package features
 
-import "hash/maphash"
+import (
+	"hash/maphash"
+	"math/bits"
+	"math/rand/v2"
+)
 
 // index is a hash table of numbers whose keys are held elsewhere. It takes a
 // quarter of the memory of a map, the collector need not scan it, and a run of
@@ -16,8 +20,18 @@ const (
 	numberMask = 1<<numberBits - 1
 )
 
-// seed differs between processes, so that no input can be made to collide.
-var seed = maphash.MakeSeed()
+// The seeds differ between processes, so that no input can be made to collide.
+// No result depends on them.
+var (
+	seed      = maphash.MakeSeed()
+	wordSeeds = [2]uint64{rand.Uint64(), rand.Uint64()}
+)
+
+func hashWords(a, b uint64) uint64 {
+	high, low := bits.Mul64(a^wordSeeds[0], b^wordSeeds[1])
+	high, low = bits.Mul64(high^low, 0x9e3779b97f4a7c15)
+	return high ^ low
+}
 
 func hashText(s string) uint64 { return maphash.String(seed, s) }
 

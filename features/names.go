@@ -1,6 +1,8 @@
 package features
 
 import (
+	"encoding/binary"
+	"math"
 	"slices"
 	"unsafe"
 
@@ -10,23 +12,48 @@ import (
 // names numbers distinct texts. Its zero value is ready to use.
 type names struct {
 	list   []string
+	briefs []brief // by id
 	index  index
-	slab   []byte // the newest texts lie in it, end to end
-	hashes []uint64
+	slab   []byte  // the newest texts lie in it, end to end
 	order  []int32 // the ids that sorted has seen
+
+	wanted []brief // room for ids
+	hashes []uint64
+}
+
+// brief is the whole of a text of up to 15 bytes, and else its hash. Comparing
+// briefs needs no call, and for most names no visit to the text.
+type brief struct{ low, high uint64 }
+
+const longestBrief = 15
+
+func briefOf(s string) brief {
+	b := unsafe.Slice(unsafe.StringData(s), len(s))
+	switch n, length := len(b), uint64(len(b))<<56; {
+	case n > longestBrief:
+		return brief{hashText(s), math.MaxUint64}
+	case n >= 8:
+		return brief{binary.LittleEndian.Uint64(b), binary.LittleEndian.Uint64(b[n-8:])>>8 | length}
+	case n >= 4:
+		return brief{uint64(binary.LittleEndian.Uint32(b)) | uint64(binary.LittleEndian.Uint32(b[n-4:]))<<32, length}
+	case n > 0:
+		return brief{uint64(b[0]) | uint64(b[n/2])<<8 | uint64(b[n-1])<<16, length}
+	}
+	return brief{}
 }
 
 // id copies s if it is new, so s may point into a buffer.
 func (n *names) id(s string) int32 {
 	n.index.reserve(1)
-	return n.hashedID(s, hashText(s))
+	b := briefOf(s)
+	return n.find(s, b, hashWords(b.low, b.high))
 }
 
-func (n *names) hashedID(s string, hash uint64) int32 {
-	entry := n.index.find(hash, func(id uint64) bool { return n.list[id] == s })
+func (n *names) find(s string, b brief, hash uint64) int32 {
+	entry := n.index.find(hash, func(id uint64) bool { return n.briefs[id] == b && (len(s) <= longestBrief || n.list[id] == s) })
 	if *entry == 0 {
 		n.index.set(entry, hash, uint64(len(n.list)))
-		n.list = append(roomFor(n.list, 1), n.keep(s))
+		n.list, n.briefs = append(roomFor(n.list, 1), n.keep(s)), append(roomFor(n.briefs, 1), b)
 	}
 	return int32(numberOf(*entry))
 }
@@ -43,22 +70,23 @@ func (n *names) keep(s string) string {
 // ids appends the id of each text. It first touches all that the lookups will
 // read, one level at a time, so that the misses of the cache overlap.
 func (n *names) ids(ids []int32, texts []string) []int32 {
-	n.hashes = n.hashes[:0]
-	for _, s := range texts {
-		n.hashes = append(n.hashes, hashText(s))
+	n.wanted, n.hashes = resize(n.wanted, len(texts)), resize(n.hashes, len(texts))
+	for i, s := range texts {
+		b := briefOf(s)
+		n.wanted[i], n.hashes[i] = b, hashWords(b.low, b.high)
 	}
 	n.index.warm(n.hashes)
 	var sum uint64
-	for _, hash := range n.hashes {
-		if e := n.index.table[n.index.home(hash)]; e != 0 {
-			if s := n.list[numberOf(e)]; s != "" {
-				sum += uint64(s[0])
-			}
+	for i, hash := range n.hashes {
+		if e := n.index.table[n.index.home(hash)]; e == 0 {
+			continue
+		} else if sum += n.briefs[numberOf(e)].low; len(texts[i]) > longestBrief && n.list[numberOf(e)] != "" {
+			sum += uint64(n.list[numberOf(e)][0])
 		}
 	}
 	n.index.sink = sum
 	for i, s := range texts {
-		ids = append(ids, n.hashedID(s, n.hashes[i]))
+		ids = append(ids, n.find(s, n.wanted[i], n.hashes[i]))
 	}
 	return ids
 }

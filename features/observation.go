@@ -3,7 +3,6 @@ package features
 import (
 	"encoding/binary"
 	"math"
-	"slices"
 	"unsafe"
 
 	"github.com/ddcflow/ddcflow/internal/wire"
@@ -59,7 +58,7 @@ func (obs *observation) encodedSize() int {
 // encode writes a byte that says that the event is live, and then the event.
 func (obs *observation) encode(to *wire.Writer) {
 	size := obs.encodedSize()
-	*to = slices.Grow(*to, size)
+	*to = roomFor(*to, size)
 	b := (*to)[len(*to):][:size]
 	b[0] = 1
 	n := 1 + binary.PutUvarint(b[1:], uint64(len(obs.id)))

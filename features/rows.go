@@ -2,7 +2,6 @@ package features
 
 import (
 	"fmt"
-	"hash/maphash"
 	"strconv"
 	"strings"
 
@@ -32,7 +31,7 @@ func newPartialRows() partialRows {
 
 type rowKey struct{ agent, period int64 }
 
-func (k rowKey) hash() uint64 { return maphash.Comparable(seed, k) }
+func (k rowKey) hash() uint64 { return hashWords(uint64(k.agent), uint64(k.period)) }
 
 type latestRow struct {
 	period int64

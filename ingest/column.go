@@ -1,6 +1,8 @@
 package ingest
 
 import (
+	"math/bits"
+
 	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/array"
 	"github.com/apache/arrow/go/v15/arrow/memory"
@@ -18,9 +20,28 @@ type textColumn struct {
 	ends []int32
 }
 
-func (c *textColumn) add(value []byte) {
-	c.text = append(c.text, value...)
+func (c *textColumn) add(value []byte) { c.addStart(value, len(value)) }
+
+// addStart adds the first n bytes of rest. Copying a fixed few is quicker than a call.
+func (c *textColumn) addStart(rest []byte, n int) {
+	const few = 16
+	if end := len(c.text); n <= few && len(rest) >= few && cap(c.text)-end >= few {
+		*(*[few]byte)(c.text[end : end+few]) = [few]byte(rest)
+		c.text = c.text[:end+n]
+	} else {
+		c.text = append(c.text, rest[:n]...)
+	}
 	c.ends = append(c.ends, int32(len(c.text)))
+}
+
+// truncate keeps at most some rows, and returns the bytes that it drops.
+func (c *textColumn) truncate(rows int) int {
+	size, end := len(c.text), int32(0)
+	if c.ends = c.ends[:min(rows, len(c.ends))]; len(c.ends) > 0 {
+		end = c.ends[len(c.ends)-1]
+	}
+	c.text = c.text[:end]
+	return size - len(c.text)
 }
 
 // pad adds nulls up to a length.
@@ -33,12 +54,13 @@ func (c *textColumn) pad(rows int) {
 // array returns a copy, padded to a length, and empties the column.
 func (c *textColumn) array(rows int) arrow.Array {
 	c.pad(rows)
-	offsets, valid, nulls := make([]int32, rows+1), make([]byte, (rows+7)/8), 0
-	copy(offsets[1:], c.ends)
-	for row := range rows { // without a branch, since gaps come at random
-		filled := uint32(offsets[row]-offsets[row+1]) >> 31
-		valid[row/8] |= byte(filled) << (row % 8)
-		nulls += int(1 - filled)
+	offsets, valid, nulls := append([]int32{0}, c.ends...), make([]byte, (rows+7)/8), rows
+	for k := range valid {
+		marks, start := uint32(0), offsets[8*k]
+		for i, end := range offsets[8*k+1 : min(8*k+8, rows)+1] { // without a branch, since gaps come at random
+			marks, start = marks|uint32(start-end)>>31<<(i&7), end
+		}
+		valid[k], nulls = byte(marks), nulls-bits.OnesCount32(marks)
 	}
 	buffers := []*memory.Buffer{
 		memory.NewBufferBytes(valid), memory.NewBufferBytes(arrow.Int32Traits.CastToBytes(offsets)),

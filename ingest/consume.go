@@ -68,9 +68,12 @@ type consumer struct {
 	ConsumeOptions
 	stop    context.CancelFunc
 	running sync.WaitGroup
-	reading sync.Map // the partitions that this member is still reading
-	once    sync.Once
-	err     error
+	// own has what this member knows of the partitions that it reads: -1 while it
+	// does, and then the offset that it has reached. Asking the Committer would
+	// read each commit back.
+	own  sync.Map
+	once sync.Once
+	err  error
 }
 
 // fail keeps the first error, and stops every reader.
@@ -97,7 +100,10 @@ func (c *consumer) drainTest(ctx context.Context) (func() (bool, error), error) 
 	}
 	return func() (bool, error) {
 		for p, committer := range waiting {
-			if _, ours := c.reading.Load(p); ours { // asking would read each commit back
+			if offset, ours := c.own.Load(p); ours {
+				if offset.(int64) >= c.Until[p] {
+					delete(waiting, p)
+				}
 				continue
 			}
 			position, err := committer.Position()
@@ -192,10 +198,14 @@ func (c *consumer) read(ctx context.Context, generation *kafka.Generation) {
 	for topic, assignments := range generation.Assignments {
 		for _, a := range assignments {
 			r := &partitionReader{consumer: c, partition: Partition{topic, a.ID}, generation: generation}
-			c.reading.Store(r.partition, true)
+			c.own.Store(r.partition, int64(-1))
 			readers.Go(func() {
-				defer c.reading.Delete(r.partition)
-				c.fail(r.run(ctx))
+				err := r.run(ctx)
+				if c.fail(err); err == nil && r.next.Offset >= c.Until[r.partition] {
+					c.own.Store(r.partition, r.next.Offset)
+				} else {
+					c.own.Delete(r.partition)
+				}
 			})
 			count++
 		}

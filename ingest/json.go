@@ -36,9 +36,8 @@ const javaNaN = "NaN"
 
 var errNotUTF8 = errors.New("is not valid UTF-8")
 
-// jsonDecoder collects JSON objects into text columns. It stages an object's
-// values and appends them only once all are good, so that a bad object leaves
-// no trace.
+// jsonDecoder collects JSON objects into text columns. It appends values as it
+// meets them, and takes them back if the object is bad, so that it leaves no trace.
 type jsonDecoder struct {
 	all      bool // decode every field, not only those in fields
 	fields   map[string]*jsonField
@@ -54,20 +53,15 @@ type jsonDecoder struct {
 	size   int // bytes in the columns
 	serial int // counts objects, good or bad
 	path   []byte
-	text   []byte // those of the staged values that are not as the event has them
-	staged []stagedValue
+	text   []byte // room to rewrite a value
+	values int    // of the current object
 	err    error
 }
 
 type jsonField struct {
 	textColumn
-	present bool // it occurs in this batch
-	serial  int  // the last object in which it occurred
-}
-
-type stagedValue struct {
-	field *jsonField
-	value []byte
+	since  int // the first row of this batch in which it occurs, plus 1
+	serial int // the last object in which it occurred
 }
 
 func newJSONDecoder(fields []string, deletes string) *jsonDecoder {
@@ -97,15 +91,10 @@ func (d *jsonDecoder) add(data []byte, extra *fastjson.Object) error {
 		extra.Visit(d.visit)
 	}
 	if !scanned || d.err != nil {
+		d.takeBack()
 		if err := d.parse(data, extra); err != nil {
+			d.takeBack()
 			return err
-		}
-	}
-	for _, s := range d.staged {
-		if s.field.present = true; len(s.value) > 0 {
-			s.field.pad(d.rows)
-			s.field.add(s.value)
-			d.size += len(s.value)
 		}
 	}
 	d.rows++
@@ -114,10 +103,39 @@ func (d *jsonDecoder) add(data []byte, extra *fastjson.Object) error {
 
 func (d *jsonDecoder) begin() {
 	d.serial++
-	d.path, d.text, d.staged, d.err = d.path[:0], d.text[:0], d.staged[:0], nil
+	d.path, d.values = d.path[:0], 0
+	if d.err != nil {
+		d.err = nil
+	}
 }
 
-// parse stages the values of any event.
+// put gives a field of the current object the first n bytes of rest.
+func (d *jsonDecoder) put(field *jsonField, rest []byte, n int) {
+	if field.serial, d.values = d.serial, d.values+1; field.since == 0 {
+		field.since = d.rows + 1
+	}
+	if n > 0 {
+		field.pad(d.rows)
+		field.addStart(rest, n)
+		d.size += n
+	}
+}
+
+// takeBack removes the current object's values, and begins it again.
+func (d *jsonDecoder) takeBack() {
+	if d.values > 0 {
+		for _, field := range d.fields {
+			rows := d.rows
+			if field.since > d.rows { // it may never be finished, so its nulls go too
+				field.since, rows = 0, 0
+			}
+			d.size -= field.truncate(rows)
+		}
+	}
+	d.begin()
+}
+
+// parse puts the values of any event.
 func (d *jsonDecoder) parse(data []byte, extra *fastjson.Object) error {
 	v, err := schema.ParseJSON(&d.parser, bytes.TrimPrefix(data, []byte(byteOrderMark)))
 	if err != nil {
@@ -127,7 +145,6 @@ func (d *jsonDecoder) parse(data []byte, extra *fastjson.Object) error {
 	if err != nil {
 		return err
 	}
-	d.begin()
 	event.Visit(d.visit)
 	if extra.Visit(d.visit); change != nil {
 		d.visit([]byte(changeField), change)
@@ -153,10 +170,10 @@ func (d *jsonDecoder) visit(key []byte, v *fastjson.Value) {
 	case v.Type() == fastjson.TypeObject && (d.all || d.parents[string(d.path)] || field == nil && d.rows < sampledRows):
 		d.path = append(d.path, '.')
 		v.GetObject().Visit(d.visit)
-	case len(d.staged) == maxFields && d.all:
+	case d.values == maxFields && d.all:
 		d.err = fmt.Errorf("the event has more fields than the limit of %d; name those you need under panel.columns", maxFields)
 	case field != nil || d.all:
-		if err := d.stage(field, v); err != nil {
+		if err := d.take(field, v); err != nil {
 			d.err = fmt.Errorf("%s: %w", strings.ToValidUTF8(string(d.path), "?"), err)
 		}
 	case d.rows < sampledRows && len(d.skipped) < maxSkipped && len(d.path) < maxSkipped && utf8.Valid(d.path):
@@ -165,7 +182,7 @@ func (d *jsonDecoder) visit(key []byte, v *fastjson.Value) {
 	d.path = d.path[:parent]
 }
 
-func (d *jsonDecoder) stage(field *jsonField, v *fastjson.Value) error {
+func (d *jsonDecoder) take(field *jsonField, v *fastjson.Value) error {
 	if field == nil {
 		if !utf8.Valid(d.path) {
 			return errNotUTF8
@@ -176,8 +193,7 @@ func (d *jsonDecoder) stage(field *jsonField, v *fastjson.Value) error {
 	if field.serial == d.serial {
 		return errors.New("occurs twice")
 	}
-	field.serial = d.serial
-	start := len(d.text)
+	d.text = d.text[:0]
 	switch kind := v.Type(); {
 	case kind == fastjson.TypeNull:
 	case kind == fastjson.TypeString:
@@ -185,40 +201,40 @@ func (d *jsonDecoder) stage(field *jsonField, v *fastjson.Value) error {
 			d.text = append(d.text, text...)
 		}
 	case kind == fastjson.TypeNumber:
-		d.text = plainNumber(v.MarshalTo(d.text), start)
+		d.text = plainNumber(v.MarshalTo(d.text))
 	case (kind == fastjson.TypeArray || kind == fastjson.TypeObject) && !d.all:
 		return fmt.Errorf("is an %s, not a single value", kind)
 	default:
 		d.text = v.MarshalTo(d.text)
 	}
-	if !utf8.Valid(d.text[start:]) {
+	if !utf8.Valid(d.text) {
 		return errNotUTF8
 	}
-	d.staged = append(d.staged, stagedValue{field, d.text[start:]})
+	d.put(field, d.text, len(d.text))
 	return nil
 }
 
-// plainNumber rewrites the number at the end of text. 42.0 and 4.2e1 become 42,
+// plainNumber rewrites a number in place. 42.0 and 4.2e1 become 42,
 // so that all name one agent, and Python's NaN becomes missing.
-func plainNumber(text []byte, start int) []byte {
-	number, point := text[start:], -1
+func plainNumber(number []byte) []byte {
+	point := -1
 	for i, c := range number {
 		switch c {
 		case '.':
 			point = i
 		case 'e', 'E':
 			if v, err := strconv.ParseFloat(string(number), 64); err == nil && v == math.Trunc(v) && math.Abs(v) < 1<<53 {
-				return strconv.AppendInt(text[:start], int64(v), 10)
+				return strconv.AppendInt(number[:0], int64(v), 10)
 			}
-			return text
+			return number
 		case 'a', 'A':
-			return text[:start]
+			return number[:0]
 		}
 	}
 	if point > 0 && len(bytes.TrimRight(number, "0")) == point+1 {
-		return text[:start+point]
+		return number[:point]
 	}
-	return text
+	return number
 }
 
 // finish gives a batch the rows added since the last call, with columns in name
@@ -226,11 +242,11 @@ func plainNumber(text []byte, start int) []byte {
 func (d *jsonDecoder) finish(b *Batch, columns func(field string) []string) *Batch {
 	byName := map[string]arrow.Array{}
 	for name, field := range d.fields {
-		if !field.present {
+		if field.since == 0 {
 			continue
 		}
 		names, a := []string{name}, field.array(d.rows)
-		if field.present = false; columns != nil {
+		if field.since = 0; columns != nil {
 			names = columns(name)
 		}
 		for _, name := range names {

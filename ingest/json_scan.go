@@ -27,18 +27,19 @@ type scanObject struct {
 }
 
 type scanKey struct {
-	written string // with its quotes and the colon
-	next    [2]*scanKey
-	field   *jsonField  // nil unless it is in use
-	inner   *scanObject // nil unless fields in use may lie within it
-	unusual bool
+	written      string    // with its quotes and the colon
+	words, masks [2]uint64 // its first 16 bytes, and which of those it has
+	next         [2]*scanKey
+	field        *jsonField  // nil unless it is in use
+	inner        *scanObject // nil unless fields in use may lie within it
+	unusual      bool
 }
 
 func newScanObject(prefix string) *scanObject {
 	return &scanObject{prefix: prefix, keys: map[string]*scanKey{}}
 }
 
-// scan stages the values of an event, and reports whether it could.
+// scan puts the values of an event, and reports whether it could.
 func (d *jsonDecoder) scan(data []byte) bool {
 	i := skipSpace(data, 0)
 	if len(data) > largestScan || byteAt(data, i) != '{' {
@@ -101,7 +102,10 @@ func (d *jsonDecoder) scanObject(data []byte, i int, object *scanObject, depth i
 }
 
 func (k *scanKey) starts(rest []byte) bool {
-	return k != nil && len(rest) >= len(k.written) && string(rest[:len(k.written)]) == k.written
+	if k == nil || len(rest) < 16 || len(k.written) > 16 {
+		return k != nil && len(rest) >= len(k.written) && string(rest[:len(k.written)]) == k.written
+	}
+	return (binary.LittleEndian.Uint64(rest)^k.words[0])&k.masks[0]|(binary.LittleEndian.Uint64(rest[8:])^k.words[1])&k.masks[1] == 0
 }
 
 // findKey returns nil for a key that the scanner does not take.
@@ -121,6 +125,10 @@ func (d *jsonDecoder) findKey(data []byte, i int, object *scanObject) *scanKey {
 	}
 	if d.all || d.parents[path] {
 		key.inner = newScanObject(path + ".")
+	}
+	for i, c := range []byte(key.written[:min(16, len(key.written))]) {
+		key.words[i/8] |= uint64(c) << (8 * (i % 8))
+		key.masks[i/8] |= 0xff << (8 * (i % 8))
 	}
 	object.keys[key.written] = key
 	d.scanKeys++
@@ -158,8 +166,14 @@ func plainString(data []byte, i int) (end int, ascii bool) {
 
 // scanNumber also reports whether the number has an exponent, or a point and a last 0.
 func scanNumber(data []byte, i int) (end int, rewrite bool) {
+	const ones, highs = 0x0101010101010101, 0xf0f0f0f0f0f0f0f0
+	for end = i; end+8 <= len(data); end += 8 { // a Unix time is mostly such runs of digits
+		if word := binary.LittleEndian.Uint64(data[end:]); word&highs != ones*'0' || (word+ones*6)&highs != ones*'0' {
+			break
+		}
+	}
 	pointed := false
-	for end = i; end < len(data); end++ {
+	for ; end < len(data); end++ {
 		if c := data[end]; c-'0' <= 9 {
 			continue
 		} else if c != '.' && c != '-' && c != '+' && c|('a'-'A') != 'e' {
@@ -184,40 +198,40 @@ func scanWord(data []byte, i int) int {
 }
 
 func (d *jsonDecoder) scanValue(data []byte, i int, field *jsonField) (end int) {
-	var value []byte
+	rest, n := data[i:], 0 // the value is the first n bytes of rest
 	switch c := byteAt(data, i); {
+	case field.serial == d.serial:
+		return giveUp
 	case c == '"':
-		var ascii bool
-		if end, ascii = plainString(data, i); end == giveUp {
+		stop, ascii := stringStop(data, i+1)
+		if byteAt(data, stop) != '"' {
 			return giveUp
 		}
-		if value = data[i+1 : end-1]; !ascii || len(value) > 0 && min(value[0], value[len(value)-1]) <= ' ' {
-			if value = bytes.TrimSpace(value); !utf8.Valid(value) {
+		if rest, n, end = rest[1:], stop-i-1, stop+1; !ascii || rest[0] <= ' ' || data[stop-1] <= ' ' {
+			if rest = bytes.TrimSpace(rest[:n]); !utf8.Valid(rest) {
 				return giveUp
 			}
+			n = len(rest)
 		}
-		if string(value) == javaNaN {
-			value = nil
+		if string(rest[:n]) == javaNaN {
+			n = 0
 		}
 	case c <= '9':
 		var rewrite bool
-		if end, rewrite = scanNumber(data, i); end == giveUp {
-			return giveUp
-		}
-		if value = data[i:end]; rewrite {
-			start := len(d.text)
-			d.text = plainNumber(append(d.text, value...), start)
-			value = d.text[start:]
+		if end, rewrite = scanNumber(data, i); rewrite {
+			d.text = plainNumber(append(d.text[:0], data[i:end]...))
+			rest, n = d.text, len(d.text)
+		} else {
+			n = end - i
 		}
 	default:
-		if end = scanWord(data, i); end != giveUp && c != 'n' {
-			value = data[i:end]
+		if end = scanWord(data, i); c != 'n' {
+			n = end - i
 		}
 	}
-	if field.serial == d.serial {
-		return giveUp
+	if end != giveUp {
+		d.put(field, rest, n)
 	}
-	field.serial, d.staged = d.serial, append(d.staged, stagedValue{field, value})
 	return end
 }
 

@@ -13,29 +13,30 @@ import (
 
 var scanFields = [][]string{nil, {"a", "b.c", "é"}, {"b", "b.c", "b.b.a", "payload.a"}}
 
-func stagedTexts(d *jsonDecoder) []string {
-	var texts []string
-	for _, s := range d.staged {
-		for name, field := range d.fields {
-			if field == s.field {
-				texts = append(texts, fmt.Sprintf("%s=%q", name, s.value))
-			}
+// takeValues returns the current object's values, and takes them back.
+func takeValues(d *jsonDecoder) (texts []string) {
+	for name, field := range d.fields {
+		if field.since > 0 || len(field.text) > 0 {
+			texts = append(texts, fmt.Sprintf("%s=%q", name, field.text))
 		}
 	}
+	d.takeBack()
+	slices.Sort(texts)
 	return texts
 }
 
 // scanEqualsParse reports whether the scanner took the event.
 func scanEqualsParse(t testkit.Failer, d *jsonDecoder, event []byte) bool {
+	d.begin()
 	err := d.parse(event, nil)
-	want := stagedTexts(d)
-	if d.begin(); !d.scan(event) {
-		return false
-	}
-	if got := stagedTexts(d); err != nil || !slices.Equal(got, want) {
+	want, scanned := takeValues(d), d.scan(event)
+	if got := takeValues(d); scanned && (err != nil || !slices.Equal(got, want)) {
 		t.Fatal(fmt.Sprintf("%s: scanned %v, but parsed %v with the error %v", event, got, want, err))
 	}
-	return true
+	if left := takeValues(d); len(left) > 0 || d.size != 0 {
+		t.Fatal(fmt.Sprintf("%s left %v, and %d bytes", event, left, d.size))
+	}
+	return scanned
 }
 
 func drawJSON(t *rapid.T, depth int) string {
@@ -44,13 +45,13 @@ func drawJSON(t *rapid.T, depth int) string {
 	if depth > 2 || depth > 0 && kind > 1 {
 		return rapid.SampledFrom([]string{
 			`"x"`, `""`, `" x y "`, `"a text that spans words"`, "\"\u00a0é\u2003\"", `"1234567é"`, "\"12345678\xff\"", "\"\xff\"", `"NaN"`, `"a\"b\\"`, `"\u0041"`,
-			"0", "-12", "42.0", "1.50", "4.2e1", "1E+400", "1e", "-", "1.2.0", ".5", "+1", "9007199254740993", "NaN", "-Infinity", "null", "true", "false", "nul", `"d"`,
+			"0", "-12", "42.0", "1.50", "4.2e1", "1E+400", "1e", "-", "1.2.0", ".5", "+1", "9007199254740993", "12345678:", "12345678.000", "NaN", "-Infinity", "null", "true", "false", "nul", `"d"`,
 		}).Draw(t, "value")
 	}
 	items := make([]string, rapid.IntRange(0, 4).Draw(t, "items"))
 	for i := range items {
 		if items[i] = space() + drawJSON(t, depth+1) + space(); depth == 0 || kind == 0 {
-			key := rapid.SampledFrom([]string{"a", "b", "c", "b.c", "é", "other", "", `\u0061`, "op", "payload", "schema", "__deleted"}).Draw(t, "key")
+			key := rapid.SampledFrom([]string{"a", "b", "c", "b.c", "é", "other", "a key of more than 16 bytes", "", `\u0061`, "op", "payload", "schema", "__deleted"}).Draw(t, "key")
 			items[i] = space() + `"` + key + `"` + space() + ":" + items[i]
 		}
 	}
@@ -106,4 +107,40 @@ func TestDecodingAnEventAllocatesNothing(t *testing.T) {
 	if n := testing.AllocsPerRun(1000, add); n > 0 {
 		t.Errorf("%v allocations", n)
 	}
+}
+
+func TestEachRowHasItsOwnEventsValuesWhateverWasRefusedBefore(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		fields := rapid.SampledFrom(scanFields).Draw(t, "fields")
+		d := newJSONDecoder(fields, "")
+		for range 4 {
+			var want []string
+			for range rapid.IntRange(0, 3*sampledRows).Draw(t, "events") {
+				event, alone := []byte(rapid.SampledFrom([]string{"{}", drawJSON(t, 0)}).Draw(t, "event")), newJSONDecoder(fields, "")
+				if err := alone.add(event, nil); (d.add(event, nil) == nil) != (err == nil) {
+					t.Fatalf("%s alone gives %v", event, err)
+				} else if err == nil {
+					want = append(want, rowTexts(alone)...)
+				}
+			}
+			if got := rowTexts(d); !slices.Equal(got, want) {
+				t.Fatalf("got %q, want %q", got, want)
+			}
+		}
+	})
+}
+
+// rowTexts finishes a batch.
+func rowTexts(d *jsonDecoder) []string {
+	record := d.finish(&Batch{}, nil).Record
+	defer record.Release()
+	rows := make([]string, record.NumRows())
+	for k, a := range record.Columns() {
+		for row := range rows {
+			if a.IsValid(row) {
+				rows[row] += record.ColumnName(k) + "=" + a.ValueStr(row) + ";"
+			}
+		}
+	}
+	return rows
 }

@@ -37,37 +37,27 @@ var (
 	})
 )
 
-// A framer appends a section as a zstd frame, after the frame's length.
-type framer func(w *wire.Writer, section []byte)
+// A framer returns a section as the pieces of a zstd frame.
+type framer func(section []byte) [][]byte
 
-func compress(w *wire.Writer, section []byte) {
-	frame := compressor().EncodeAll(section, nil)
-	w.Len(len(frame))
-	*w = append(slices.Grow(*w, len(frame)+crc32.Size), frame...)
-}
+func compress(section []byte) [][]byte { return [][]byte{compressor().EncodeAll(section, nil)} }
 
 // hurry leaves a large section as it is, in a frame of raw blocks. A commit is
 // large only when its worker is busy, compressing would take a quarter of that
 // worker's time, and the next checkpoint compresses it in any case.
-func hurry(w *wire.Writer, section []byte) {
-	const small, blockSize, blockHead, lastBlock = 1 << 20, 128 << 10, 3, 1
+func hurry(section []byte) [][]byte {
+	const small, blockSize, lastBlock = 1 << 20, 128 << 10, 1
 	if len(section) <= small {
-		compress(w, section)
-		return
+		return compress(section)
 	}
 	header := zstd.Header{WindowSize: blockSize, HasFCS: true, FrameContentSize: uint64(len(section))}
 	start, _ := header.AppendTo(nil) // it has no way to fail
-	size := len(start) + len(section) + blockHead*((len(section)+blockSize-1)/blockSize)
-	w.Len(size)
-	*w = append(slices.Grow(*w, size+crc32.Size), start...)
-	for len(section) > 0 {
-		size := min(len(section), blockSize)
-		head := size << 3
-		if size == len(section) {
-			head |= lastBlock
-		}
-		*w, section = append(append(*w, byte(head), byte(head>>8), byte(head>>16)), section[:size]...), section[size:]
+	pieces := [][]byte{start}
+	for block := range slices.Chunk(section, blockSize) {
+		pieces = append(pieces, binary.LittleEndian.AppendUint32(nil, uint32(len(block))<<3)[:3], block)
 	}
+	pieces[len(pieces)-2][0] |= lastBlock
+	return pieces
 }
 
 func encodeFile(header any, frame framer, sections ...[]byte) ([]byte, error) {
@@ -75,13 +65,21 @@ func encodeFile(header any, frame framer, sections ...[]byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := wire.Writer(magic)
-	w.Len(formatVersion)
-	w.Text(string(head))
+	start := wire.Writer(magic)
+	start.Len(formatVersion)
+	start.Text(string(head))
+	pieces := [][]byte{start}
 	for _, section := range sections {
-		frame(&w, section)
+		framed, size := frame(section), 0
+		for _, piece := range framed {
+			size += len(piece)
+		}
+		pieces = append(append(pieces, binary.AppendUvarint(nil, uint64(size))), framed...)
 	}
-	return binary.LittleEndian.AppendUint32(w, crc32.Checksum(w, castagnoli)), nil
+	data := bytes.Join(append(pieces, make([]byte, crc32.Size)), nil)
+	end := len(data) - crc32.Size
+	binary.LittleEndian.PutUint32(data[end:], crc32.Checksum(data[:end], castagnoli))
+	return data, nil
 }
 
 // file is a checked file whose sections are still compressed.
