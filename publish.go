@@ -1,6 +1,7 @@
 package ddcflow
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -58,7 +59,7 @@ func (f *fitting) store(ctx context.Context) error {
 			table.Release()
 		}
 	}()
-	if err != nil {
+	if err = cmp.Or(err, opaque.Open(f.table).Err()); err != nil {
 		return err
 	}
 	fit := sink.Fit{ID: f.manifest.FitID, Tables: tables, Files: map[string][]byte{}}

@@ -78,13 +78,12 @@ func (f *Folder) addColumns(t *panel.Table, source []int32, expect []string, act
 	}
 	slots := f.outputSlots(places, expect)
 	if i := slices.IndexFunc(slots, func(s *slot) bool { return s.actions != nil }); actionsOnly && i >= 0 {
-		return f.addFolded(t, slots[i:i+1], places, nil)
+		return f.addFolded(t, slots[i:i+1], places)
 	}
-	var store *packed.Store
 	if 8*int64(t.Len())*int64(len(slots)+len(f.plan.order)) > packed.Budget.Plain {
-		store = &packed.Store{}
+		t.Store = &packed.Store{}
 	}
-	if err := f.addFolded(t, slots, places, store); err != nil {
+	if err := f.addFolded(t, slots, places); err != nil {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(f.plan.Types)) {
@@ -92,15 +91,15 @@ func (f *Folder) addColumns(t *panel.Table, source []int32, expect []string, act
 			return &fault.Setting{Key: "panel.types." + name, Err: err}
 		}
 	}
-	err := f.plan.addDerived(t, store)
-	if store != nil && store.Warning() != "" {
-		t.Warnings = append(t.Warnings, store.Warning())
+	err := f.plan.addDerived(t)
+	if t.Store != nil && t.Store.Warning() != "" {
+		t.Warnings = append(t.Warnings, t.Store.Warning())
 	}
 	return err
 }
 
 // addFolded adds the columns that come from events.
-func (f *Folder) addFolded(t *panel.Table, slots []*slot, places []int32, store *packed.Store) error {
+func (f *Folder) addFolded(t *panel.Table, slots []*slot, places []int32) error {
 	taken := map[string]bool{}
 	for _, s := range slots {
 		if taken[s.columnName()] {
@@ -111,7 +110,7 @@ func (f *Folder) addFolded(t *panel.Table, slots []*slot, places []int32, store 
 	columns, held, orders := make([]*rawColumn, len(slots)), make([]panel.Stored, len(slots)), make([]scalar.DateOrder, len(slots))
 	settle := func(k int, order scalar.DateOrder) error {
 		c, err := columns[k].settle(t, scalar.Clock{Zone: f.clock.Zone, Order: order})
-		held[k], columns[k].values = panel.Hold(c, store), nil
+		held[k], columns[k].values = panel.Hold(c, t.Store), nil
 		return err
 	}
 	err := parallel.Each(len(slots), func(k int) error {
@@ -141,7 +140,7 @@ func (f *Folder) addFolded(t *panel.Table, slots []*slot, places []int32, store 
 	return nil
 }
 
-func (p *plan) addDerived(t *panel.Table, store *packed.Store) error {
+func (p *plan) addDerived(t *panel.Table) error {
 	for _, name := range p.order {
 		c, err := p.derived[name].Eval(t, p.kinds[name])
 		if t.Has(name) {
@@ -150,7 +149,7 @@ func (p *plan) addDerived(t *panel.Table, store *packed.Store) error {
 		if err != nil {
 			return &fault.Setting{Key: "panel.derive." + name, Err: err}
 		}
-		t.Columns[name] = panel.Hold(c, store)
+		t.Columns[name] = panel.Hold(c, t.Store)
 	}
 	for _, d := range p.Derive {
 		t.Names = append(t.Names, d.Name)

@@ -263,16 +263,18 @@ func (m *Policy) Predict(t *panel.Table, rows []int32, partition *segment.Partit
 		out.Chance, out.Reward, out.Value = estimates.Chance, estimates.Reward, slices.Repeat([]float64{math.NaN()}, n)
 		return out, nil
 	}
-	state, values := make([]int32, len(levels)), make([]float64, len(columns))
-	for i, row := range out.Rows {
-		for k := range state {
-			state[k] = levels[k][row]
+	parallel.Ranges(n, 1<<13, func(from, to int) {
+		state, values := make([]int32, len(levels)), make([]float64, len(columns))
+		for i := from; i < to; i++ {
+			for k := range state {
+				state[k] = levels[k][out.Rows[i]]
+			}
+			for k := range values {
+				values[k] = columns[k][out.Rows[i]]
+			}
+			out.Value[i] = m.Choose(out.Chance[i*actions:][:actions], state, out.Segment[i], values, values[len(m.Utility.Terms):])
 		}
-		for k := range values {
-			values[k] = columns[k][row]
-		}
-		out.Value[i] = m.Choose(out.Chance[i*actions:][:actions], state, out.Segment[i], values, values[len(m.Utility.Terms):])
-	}
+	})
 	return out, nil
 }
 

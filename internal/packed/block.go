@@ -70,7 +70,6 @@ func encode(words []uint64) block {
 	return b
 }
 
-// decode fills words, which are as many as the block has.
 func (b *block) decode(words []uint64) error {
 	if b.distinct == 0 {
 		return b.read(bytesOf(words))

@@ -8,6 +8,7 @@ import (
 
 // Floats is a packed column. It is never changed, and safe for concurrent use.
 type Floats struct {
+	store  *Store
 	blocks []block
 	length int
 }
@@ -18,7 +19,7 @@ func wordsOf(values []float64) []uint64 {
 
 // Floats packs a copy of values.
 func (s *Store) Floats(values []float64) *Floats {
-	f := &Floats{length: len(values), blocks: make([]block, 0, len(values)/BlockLen+1)}
+	f := &Floats{store: s, length: len(values), blocks: make([]block, 0, len(values)/BlockLen+1)}
 	for words := range slices.Chunk(wordsOf(values), BlockLen) {
 		f.blocks = append(f.blocks, s.pack(words))
 	}
@@ -30,7 +31,7 @@ func (f *Floats) All() ([]float64, error) {
 	values := make([]float64, f.length)
 	for i := range f.blocks {
 		b := &f.blocks[i]
-		if err := b.decode(wordsOf(values)[i*BlockLen:][:b.length]); err != nil {
+		if err := f.store.unpack(b, wordsOf(values)[i*BlockLen:][:b.length]); err != nil {
 			return nil, err
 		}
 	}
@@ -51,7 +52,7 @@ func (f *Floats) Take(rows []int32) ([]float64, error) {
 			var err error
 			if number := int(row >> blockShift); number > held {
 				held, first = number, number*BlockLen
-				err = f.blocks[held].decode(wordsOf(unpacked)[:f.blocks[held].length])
+				err = f.store.unpack(&f.blocks[held], wordsOf(unpacked)[:f.blocks[held].length])
 			} else {
 				unpacked, err = f.All()
 				first = 0

@@ -1,6 +1,7 @@
 package packed
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -34,6 +35,26 @@ type Store struct {
 	held   int64 // bytes in memory
 	file   *spillFile
 	failed error // of the first write that failed; blocks then stay in memory
+	lost   error // of the first read that failed
+}
+
+// Err returns the first failure to read a block back. It must be checked before
+// anything is used that was computed from a Vector, or without a look at the errors of Floats.
+func (s *Store) Err() error {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	return s.lost
+}
+
+// unpack fills words, which are as many as the block has.
+func (s *Store) unpack(b *block, words []uint64) error {
+	err := b.decode(words)
+	if err != nil {
+		s.mutex.Lock()
+		defer s.mutex.Unlock()
+		s.lost = cmp.Or(s.lost, err)
+	}
+	return err
 }
 
 type spillFile struct {

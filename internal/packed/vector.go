@@ -1,8 +1,6 @@
 package packed
 
 import (
-	"sync"
-
 	"github.com/ddcflow/ddcflow/internal/parallel"
 )
 
@@ -12,9 +10,6 @@ type Pool struct {
 	Store
 	vectors     []*Vector
 	made, swept int64 // bytes of new pages, now and at the last sweep
-
-	once sync.Once
-	err  error
 }
 
 // Vector is an endless column of words that start as 0. Different vectors of a
@@ -40,10 +35,6 @@ func (p *Pool) Vector() *Vector {
 	p.vectors = append(p.vectors, v)
 	return v
 }
-
-// Err returns the first failure to unpack a page. After it the vectors hold
-// wrong words, so it must be checked before anything read from them is used.
-func (p *Pool) Err() error { return p.err }
 
 // Sweep ends the life of the pointers that At has returned. Only new pages bring
 // it on, so writes all over a vector cost memory but cannot make it thrash.
@@ -118,9 +109,8 @@ func (v *Vector) unpack(b *block) []uint64 {
 	words := v.unpacked[:b.length]
 	if v.unpackedOf != b {
 		v.unpackedOf = b
-		if err := b.decode(words); err != nil {
+		if v.pool.unpack(b, words) != nil { // the pool remembers it
 			clear(words)
-			v.pool.once.Do(func() { v.pool.err = err })
 		}
 	}
 	return words

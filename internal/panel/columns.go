@@ -26,6 +26,15 @@ func Hold(c expr.Column, store *packed.Store) Stored {
 	return s
 }
 
+// Err returns the first failure to read a column back. Some checks take any
+// error to mean that they do not apply, so a fit asks this before it is stored.
+func (t *Table) Err() error {
+	if t.Store == nil {
+		return nil
+	}
+	return t.Store.Err()
+}
+
 // Has reports whether the table has a column, folded or derived.
 func (t *Table) Has(name string) bool {
 	_, ok := t.Columns[name]

@@ -10,6 +10,7 @@ import (
 	"github.com/ddcflow/ddcflow/internal/expr"
 	"github.com/ddcflow/ddcflow/internal/fault"
 	"github.com/ddcflow/ddcflow/internal/frame"
+	"github.com/ddcflow/ddcflow/internal/packed"
 	"github.com/ddcflow/ddcflow/internal/scalar"
 )
 
@@ -40,6 +41,7 @@ type Table struct {
 
 	Names   []string // the columns, in output order
 	Columns map[string]Stored
+	Store   *packed.Store // of the packed columns; nil if there are none
 	Derived map[string]*expr.Node
 	Order   []string // the derived columns, each after those it reads
 	// Definitions says how periods and each configured column were made, so
