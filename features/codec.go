@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/ddcflow/ddcflow/internal/fault"
+	"github.com/ddcflow/ddcflow/internal/packed"
 	"github.com/ddcflow/ddcflow/internal/panel"
 	"github.com/ddcflow/ddcflow/internal/scalar"
 	"github.com/ddcflow/ddcflow/internal/wire"
@@ -74,44 +75,79 @@ func (f *Folder) encodeRows(w *wire.Writer, keep *sieve) {
 		w.Int(f.rows.periods[period].newest)
 	}
 	rows := panel.Where(len(f.rows.keys), func(row int) bool { return keep.keepsRow(int32(row)) })
+	const usualCell = 12 // bytes, and more for a row
+	*w = slices.Grow(*w, usualCell*int(min(f.values+int64(len(rows)), 1<<20)))
 	w.Len(len(rows))
-	for _, row := range rows {
+	places := slices.Repeat([]int32{panel.NoRow}, len(f.rows.keys))
+	for place, row := range rows {
 		w.Len(int(f.rows.keys[row].agent))
 		w.Int(f.rows.keys[row].period)
-		if f.plan.rowwise() {
+		if places[row] = int32(place); f.plan.rowwise() {
 			f.rows.origin(row).encode(w)
 		}
 	}
 	for k, s := range f.slots {
-		for i, row := range rows {
-			if s.has(row) && keep.keepsCell(int32(k), row) {
-				w.Len(i + 1)
-				s.encode(w, row)
+		for first := 0; first < len(places); first += packed.BlockLen {
+			p := s.page(first / packed.BlockLen)
+			for i, word := range p.main[:min(len(p.main), len(places)-first)] {
+				if row := int32(first + i); word != 0 && places[row] >= 0 && (keep == nil || keep.keepsCell(int32(k), row)) {
+					s.encode(w, &p, row, places[row])
+				}
 			}
 		}
 		w.Len(0)
 	}
 }
 
-func (s *slot) encode(w *wire.Writer, row int32) {
+// slotPage is a page of each of a slot's vectors: high and low, or times and tied.
+type slotPage struct{ main, second, third []uint64 }
+
+func (s *slot) page(number int) slotPage {
+	switch {
+	case s.high != nil:
+		return slotPage{s.main.Page(number), s.high.Page(number), s.low.Page(number)}
+	case s.times != nil:
+		return slotPage{s.main.Page(number), s.times.Page(number), s.tied.Page(number)}
+	}
+	return slotPage{main: s.main.Page(number)}
+}
+
+func wordAt(page []uint64, i int) uint64 {
+	if i < len(page) {
+		return page[i]
+	}
+	return 0
+}
+
+// encode writes a cell, after its row's place plus 1.
+func (s *slot) encode(w *wire.Writer, p *slotPage, row, place int32) {
+	var spilled []float64
+	if s.spilled != nil {
+		spilled = s.spilled[row]
+	}
+	size, i := (5+len(spilled))*binary.MaxVarintLen64, int(row%packed.BlockLen)
+	if cap(*w)-len(*w) < size {
+		*w = roomFor(*w, size)
+	}
+	b := (*w)[len(*w):][:size]
+	n := putUnsigned(b, 0, uint64(place+1))
 	if s.op > opMean {
-		value(s.main.Get(row)).encode(w)
+		n = value(p.main[i]).put(b, n)
 	} else {
-		w.Int(int64(s.main.Get(row)))
+		n = putSigned(b, n, int64(p.main[i]))
 	}
 	switch s.op {
 	case opSum, opMean:
-		sum, spilled := s.sum(row), s.spilled[row]
-		w.Len(2 + len(spilled))
-		numberValue(sum.high).encode(w)
-		numberValue(sum.low).encode(w)
+		n = putUnsigned(b, n, uint64(2+len(spilled)))
+		n = numberValue(math.Float64frombits(wordAt(p.second, i))).put(b, n)
+		n = numberValue(math.Float64frombits(wordAt(p.third, i))).put(b, n)
 		for _, part := range spilled {
-			numberValue(part).encode(w)
+			n = numberValue(part).put(b, n)
 		}
 	case opFirst, opLast:
-		w.Int(int64(s.times.Get(row)))
-		w.Bool(s.tied.Get(row) != 0)
+		n = putUnsigned(b, putSigned(b, n, int64(wordAt(p.second, i))), wordAt(p.third, i))
 	}
+	*w = (*w)[:len(*w)+n]
 }
 
 // A value starts with a number whose two low bits say what it is.
@@ -121,22 +157,29 @@ const (
 	tagFloat // eight bytes follow
 )
 
-// put needs room for binary.MaxVarintLen64 bytes, and returns how many it took.
-func (v value) put(b []byte) int {
-	switch x := v.number(); {
-	case v.isText():
-		return binary.PutVarint(b, int64(v.textID())<<2|tagText)
-	case x == math.Trunc(x) && math.Abs(x) < 1<<40:
-		return binary.PutVarint(b, int64(x)<<2+tagInteger)
+// The put functions write as a wire.Writer does, at n in a buffer that has room
+// for binary.MaxVarintLen64 bytes more. They return where they end.
+
+func putUnsigned(b []byte, n int, v uint64) int {
+	for ; v >= 0x80; v, n = v>>7, n+1 {
+		b[n] = byte(v) | 0x80
 	}
-	n := binary.PutVarint(b, tagFloat)
-	binary.LittleEndian.PutUint64(b[n:], math.Float64bits(v.number()))
-	return n + 8
+	b[n] = byte(v)
+	return n + 1
 }
 
-func (v value) encode(w *wire.Writer) {
-	*w = roomFor(*w, binary.MaxVarintLen64)
-	*w = (*w)[:len(*w)+v.put((*w)[len(*w):cap(*w)])]
+func putSigned(b []byte, n int, v int64) int { return putUnsigned(b, n, uint64(v<<1^v>>63)) }
+
+func (v value) put(b []byte, n int) int {
+	switch x := v.number(); {
+	case v.isText():
+		return putSigned(b, n, int64(v.textID())<<2|tagText)
+	case math.Abs(x) < 1<<40 && x == float64(int64(x)):
+		return putSigned(b, n, int64(x)<<2+tagInteger)
+	}
+	n = putSigned(b, n, tagFloat)
+	binary.LittleEndian.PutUint64(b[n:], math.Float64bits(v.number()))
+	return n + 8
 }
 
 func decodeValue(r *wire.Reader) value {

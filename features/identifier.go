@@ -11,10 +11,17 @@ import (
 // in pandas or a spreadsheet, 42.0 is 42, and one that lost digits is refused,
 // since it would merge with its neighbours.
 func identifier(text, field, setting string) (string, error) {
+	if text != "" && text[0] > '9' {
+		return text, nil
+	}
+	return numeralIdentifier(text, field, setting)
+}
+
+func numeralIdentifier(text, field, setting string) (string, error) {
 	if text == "" {
 		return "", fmt.Errorf("%s (%s) is missing", field, setting)
 	}
-	if text[0] > '9' || scalar.IsDigits(text) {
+	if scalar.IsDigits(text) {
 		return text, nil
 	}
 	whole, isFloat := strings.CutSuffix(text, ".0")

@@ -58,20 +58,20 @@ func (obs *observation) encodedSize() int {
 // encode writes a byte that says that the event is live, and then the event.
 func (obs *observation) encode(to *wire.Writer) {
 	size := obs.encodedSize()
-	*to = roomFor(*to, size)
+	if cap(*to)-len(*to) < size {
+		*to = roomFor(*to, size)
+	}
 	b := (*to)[len(*to):][:size]
 	b[0] = 1
-	n := 1 + binary.PutUvarint(b[1:], uint64(len(obs.id)))
-	n += copy(b[n:], obs.id)
-	n += binary.PutUvarint(b[n:], uint64(obs.agent))
+	n := putUnsigned(b, 1, uint64(len(obs.id)))
+	n = putUnsigned(b, n+copy(b[n:], obs.id), uint64(obs.agent))
 	binary.LittleEndian.PutUint64(b[n:], uint64(obs.time))
-	n += 8 + binary.PutVarint(b[n+8:], obs.period)
-	n += binary.PutUvarint(b[n:], uint64(obs.origin.source))
-	n += binary.PutVarint(b[n:], obs.origin.position)
-	n += binary.PutUvarint(b[n:], uint64(len(obs.entries)))
+	n = putSigned(b, n+8, obs.period)
+	n = putUnsigned(b, n, uint64(obs.origin.source))
+	n = putSigned(b, n, obs.origin.position)
+	n = putUnsigned(b, n, uint64(len(obs.entries)))
 	for _, e := range obs.entries {
-		n += binary.PutUvarint(b[n:], uint64(e.slot))
-		n += e.value.put(b[n:])
+		n = e.value.put(b, putUnsigned(b, n, uint64(e.slot)))
 	}
 	*to = (*to)[:len(*to)+n]
 }

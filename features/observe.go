@@ -23,6 +23,7 @@ type observer struct {
 	env             *eventEnv
 	agent, time, id cells
 	inputs          []input
+	span            span // of the last event
 }
 
 // workspace is what an observer knows of the current run. It outlives a batch
@@ -36,6 +37,12 @@ type workspace struct {
 	good     []int32 // the rows without a fault
 	ids      []int32
 	entries  []entry
+	taken    []takenValue // of one input
+}
+
+type takenValue struct {
+	entry
+	event int32
 }
 
 func (f *Folder) newObserver(b *ingest.Batch, fields map[string]cells, order []string) (*observer, error) {
@@ -119,7 +126,11 @@ func (o *observer) readKeys(row int, agent *string, obs *observation) (err error
 	return nil
 }
 
-var earliest, latest = time.Unix(0, math.MinInt64), time.Unix(0, math.MaxInt64)
+// outOfRange is true of a time that has no Unix nanoseconds.
+func outOfRange(t time.Time) bool {
+	const safe = math.MaxInt64 / int64(time.Second)
+	return (t.Unix() <= -safe || t.Unix() >= safe) && !time.Unix(0, t.UnixNano()).Equal(t)
+}
 
 func (o *observer) readTime(text string, received time.Time, obs *observation) error {
 	if o.plan.calendar == nil {
@@ -136,13 +147,29 @@ func (o *observer) readTime(text string, received time.Time, obs *observation) e
 		return err
 	case scalar.LooksPacked(text):
 		return errors.New("may be YYYYMMDDhhmm or milliseconds in 1976; add the seconds, or write it in ISO 8601")
-	case t.Before(earliest) || t.After(latest):
+	case outOfRange(t):
 		return errors.New("is not between the years 1678 and 2261")
 	case received.Unix() > 0 && t.Unix() > received.Unix() && t.Sub(received) > futureLimit:
 		return errors.New("is in the future: more than a day after its Kafka record")
 	}
-	obs.time, obs.period = t.UnixNano(), o.plan.calendar.Period(t)
+	if obs.time = t.UnixNano(); t.Unix() < o.span.from || t.Unix() >= o.span.to {
+		o.span = o.spanOf(t)
+	}
+	obs.period = o.span.period
 	return nil
+}
+
+// span is Unix seconds that are all in one period.
+type span struct{ period, from, to int64 }
+
+// spanOf gives an empty span unless a second event in a row shows that finding
+// its ends may pay. In a zone whose clocks go back, a period may have a gap.
+func (o *observer) spanOf(t time.Time) span {
+	s := span{period: o.plan.calendar.Period(t)}
+	if s.period == o.span.period && o.clock.Zone == time.UTC {
+		s.from, s.to = o.plan.calendar.Start(s.period).Unix(), o.plan.calendar.Start(s.period+1).Unix()
+	}
+	return s
 }
 
 // complete returns the observations of the rows that have passed check, without their values.
@@ -203,10 +230,10 @@ func (o *observer) take(first int, events []observation, fromFile bool) error {
 }
 
 func (o *observer) takeValues(in *input, first int, events []observation) (err error) {
-	f, taken := o.Folder, int64(0)
+	f, taken := o.Folder, o.work.taken[:0]
 	for j, i := range f.work.good {
-		v, slot, obs := in.found[i], in.slot, &events[j]
-		if v == missing {
+		t := takenValue{entry{in.slot, in.found[i]}, int32(j)}
+		if t.value == missing {
 			continue
 		}
 		if in.by != "" {
@@ -214,17 +241,28 @@ func (o *observer) takeValues(in *input, first int, events []observation) (err e
 			if key == "" {
 				continue
 			}
-			if slot, err = o.slotOfKey(in, key); err != nil {
+			if t.slot, err = o.slotOfKey(in, key); err != nil {
 				return err
 			}
 		}
-		if taken++; f.events == nil {
-			f.slots[slot].add(obs.row, v, obs.time, &f.labels)
-		} else {
-			obs.entries = append(obs.entries, entry{slot, v})
-		}
+		taken = append(taken, t)
 	}
-	f.values += taken
+	if f.values, f.work.taken = f.values+int64(len(taken)), taken; f.events != nil {
+		for _, t := range taken {
+			events[t.event].entries = append(events[t.event].entries, t.entry)
+		}
+		return nil
+	}
+	if !f.plan.rowwise() {
+		var sum uint64
+		for _, t := range taken {
+			sum += f.slots[t.slot].touch(events[t.event].row)
+		}
+		f.rows.index.sink = sum
+	}
+	for _, t := range taken {
+		f.slots[t.slot].add(events[t.event].row, t.value, events[t.event].time, &f.labels)
+	}
 	return nil
 }
 

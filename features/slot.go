@@ -1,8 +1,6 @@
 package features
 
 import (
-	"math"
-
 	"github.com/ddcflow/ddcflow/internal/packed"
 )
 
@@ -43,8 +41,15 @@ func (s *slot) columnName() string {
 // has reports whether any event gave the row a value.
 func (s *slot) has(row int32) bool { return s.main.Get(row) != 0 }
 
-func (s *slot) sum(row int32) exactSum {
-	return exactSum{math.Float64frombits(s.high.Get(row)), math.Float64frombits(s.low.Get(row))}
+// touch reads what add will, so that a run of values can wait for memory together.
+func (s *slot) touch(row int32) uint64 {
+	switch {
+	case s.high != nil:
+		return s.main.Peek(row) + s.high.Peek(row)
+	case s.times != nil:
+		return s.main.Peek(row) + s.times.Peek(row)
+	}
+	return s.main.Peek(row)
 }
 
 // add folds in one value. The result does not depend on the order of calls.

@@ -29,6 +29,20 @@ type Batch struct {
 	source    Place
 	positions []int64 // each row's line or offset
 	messages  []message
+	borrowed  bool // messages is the start of the fetched records, not a copy
+}
+
+// keep notes the record of the next row. Rows are mostly the fetched records one for one.
+func (b *Batch) keep(m *message) {
+	b.positions = append(b.positions, m.Offset)
+	if n := len(b.messages); b.borrowed && n < cap(b.messages) && &b.messages[:n+1][n] == m {
+		b.messages = b.messages[:n+1]
+		return
+	}
+	if b.borrowed {
+		b.messages, b.borrowed = append(make([]message, 0, cap(b.messages)), b.messages...), false
+	}
+	b.messages = append(b.messages, *m)
 }
 
 // Position is how far a partition has been read. Its zero value is the oldest

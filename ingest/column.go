@@ -20,17 +20,8 @@ type textColumn struct {
 	ends []int32
 }
 
-func (c *textColumn) add(value []byte) { c.addStart(value, len(value)) }
-
-// addStart adds the first n bytes of rest. Copying a fixed few is quicker than a call.
-func (c *textColumn) addStart(rest []byte, n int) {
-	const few = 16
-	if end := len(c.text); n <= few && len(rest) >= few && cap(c.text)-end >= few {
-		*(*[few]byte)(c.text[end : end+few]) = [few]byte(rest)
-		c.text = c.text[:end+n]
-	} else {
-		c.text = append(c.text, rest[:n]...)
-	}
+func (c *textColumn) add(value []byte) {
+	c.text = append(c.text, value...)
 	c.ends = append(c.ends, int32(len(c.text)))
 }
 

@@ -109,15 +109,15 @@ func (d *jsonDecoder) begin() {
 	}
 }
 
-// put gives a field of the current object the first n bytes of rest.
-func (d *jsonDecoder) put(field *jsonField, rest []byte, n int) {
+// put gives a field of the current object its value.
+func (d *jsonDecoder) put(field *jsonField, value []byte) {
 	if field.serial, d.values = d.serial, d.values+1; field.since == 0 {
 		field.since = d.rows + 1
 	}
-	if n > 0 {
+	if len(value) > 0 {
 		field.pad(d.rows)
-		field.addStart(rest, n)
-		d.size += n
+		field.add(value)
+		d.size += len(value)
 	}
 }
 
@@ -210,7 +210,7 @@ func (d *jsonDecoder) take(field *jsonField, v *fastjson.Value) error {
 	if !utf8.Valid(d.text) {
 		return errNotUTF8
 	}
-	d.put(field, d.text, len(d.text))
+	d.put(field, d.text)
 	return nil
 }
 

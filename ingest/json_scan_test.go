@@ -44,7 +44,7 @@ func drawJSON(t *rapid.T, depth int) string {
 	kind := rapid.IntRange(0, 5).Draw(t, "kind")
 	if depth > 2 || depth > 0 && kind > 1 {
 		return rapid.SampledFrom([]string{
-			`"x"`, `""`, `" x y "`, `"a text that spans words"`, "\"\u00a0é\u2003\"", `"1234567é"`, "\"12345678\xff\"", "\"\xff\"", `"NaN"`, `"a\"b\\"`, `"\u0041"`,
+			`"x"`, `"x!#"`, `"15 and 16"`, `"123456789012345"`, `"1234567890123456"`, `"12345678901234567"`, `"No"`, "1234567890123456", "12345678901234567", "1/", `""`, `" x y "`, `"a text that spans words"`, "\"\u00a0é\u2003\"", `"1234567é"`, "\"12345678\xff\"", "\"\xff\"", `"NaN"`, `"a\"b\\"`, `"\u0041"`,
 			"0", "-12", "42.0", "1.50", "4.2e1", "1E+400", "1e", "-", "1.2.0", ".5", "+1", "9007199254740993", "12345678:", "12345678.000", "NaN", "-Infinity", "null", "true", "false", "nul", `"d"`,
 		}).Draw(t, "value")
 	}
@@ -83,13 +83,10 @@ func TestTheScannerAgreesWithTheParser(t *testing.T) {
 }
 
 func FuzzScanner(f *testing.F) {
-	f.Add([]byte(`{"a":"x","b":{"c":1.50,"b":{"a":null}},"other":[1,{"k":"\"}"}]}`), []byte(`{"a" : -4e2, "é":" é ", "b.c":true}`))
+	f.Add([]byte(`{"a":"x","b":{"c":1.50,"b":{"a":null}},"other":[1,{"k":"\"}"}]}`), []byte(`{"a" : 42, "é":" é ", "b.c":true}`))
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		for _, fields := range scanFields {
-			d := newJSONDecoder(fields, "")
-			for _, event := range [][]byte{first, second, first} {
-				scanEqualsParse(t, d, event)
-			}
+			batchEqualsEventsAlone(t, newJSONDecoder(fields, ""), fields, slices.Repeat([][]byte{first, first, second}, sampledRows+2))
 		}
 	})
 }
@@ -114,20 +111,29 @@ func TestEachRowHasItsOwnEventsValuesWhateverWasRefusedBefore(t *testing.T) {
 		fields := rapid.SampledFrom(scanFields).Draw(t, "fields")
 		d := newJSONDecoder(fields, "")
 		for range 4 {
-			var want []string
-			for range rapid.IntRange(0, 3*sampledRows).Draw(t, "events") {
-				event, alone := []byte(rapid.SampledFrom([]string{"{}", drawJSON(t, 0)}).Draw(t, "event")), newJSONDecoder(fields, "")
-				if err := alone.add(event, nil); (d.add(event, nil) == nil) != (err == nil) {
-					t.Fatalf("%s alone gives %v", event, err)
-				} else if err == nil {
-					want = append(want, rowTexts(alone)...)
-				}
+			events := make([][]byte, rapid.SampledFrom([]int{0, 3, 5 * sampledRows}).Draw(t, "events"))
+			for i := range events {
+				events[i] = []byte(rapid.SampledFrom([]string{"{}", drawJSON(t, 0), `{"a":` + drawJSON(t, 3) + `,"other":"leaves room"}`}).Draw(t, "event"))
 			}
-			if got := rowTexts(d); !slices.Equal(got, want) {
-				t.Fatalf("got %q, want %q", got, want)
-			}
+			batchEqualsEventsAlone(t, d, fields, events)
 		}
 	})
+}
+
+// batchEqualsEventsAlone has the parser as its reference, which takes a batch's first events.
+func batchEqualsEventsAlone(t testkit.Failer, d *jsonDecoder, fields []string, events [][]byte) {
+	var want []string
+	for _, event := range events {
+		alone := newJSONDecoder(fields, "")
+		if err := alone.add(event, nil); (d.add(event, nil) == nil) != (err == nil) {
+			t.Fatal(fmt.Sprintf("%s alone gives %v", event, err))
+		} else if err == nil {
+			want = append(want, rowTexts(alone)...)
+		}
+	}
+	if got := rowTexts(d); !slices.Equal(got, want) {
+		t.Fatal(fmt.Sprintf("got %q, want %q", got, want))
+	}
 }
 
 // rowTexts finishes a batch.

@@ -116,7 +116,7 @@ func (d *messageDecoder) prepare(ctx context.Context, messages []message) (err e
 
 // add puts a message's events into the batch, or among its rejections. A
 // tombstone has none.
-func (d *messageDecoder) add(b *Batch, m message) {
+func (d *messageDecoder) add(b *Batch, m *message) {
 	if len(m.Value) == 0 {
 		return
 	}
@@ -132,8 +132,9 @@ func (d *messageDecoder) add(b *Batch, m message) {
 	case arrowipc.Is(data):
 		var events [][]byte
 		if events, err = arrowEvents(data, func(name string) bool { return d.all || d.fields[name] != nil }); err == nil {
-			for _, m.Value = range events { // a rejection keeps its own row, not a copy of all
-				d.record(b, m, d.jsonDecoder.add(m.Value, extra))
+			row := *m
+			for _, row.Value = range events { // a rejection keeps its own row, not a copy of all
+				d.record(b, &row, d.jsonDecoder.add(row.Value, extra))
 			}
 			return
 		}
@@ -144,14 +145,14 @@ func (d *messageDecoder) add(b *Batch, m message) {
 	d.record(b, m, err)
 }
 
-func (d *messageDecoder) record(b *Batch, m message, err error) {
+func (d *messageDecoder) record(b *Batch, m *message, err error) {
 	switch {
 	case err == nil:
-		b.positions, b.messages = append(b.positions, m.Offset), append(b.messages, m)
+		b.keep(m)
 	case errors.Is(err, errDelete):
-		b.Rejected = append(b.Rejected, reject(m, b.source, deleteReason("source.kafka.deletes")))
+		b.Rejected = append(b.Rejected, reject(*m, b.source, deleteReason("source.kafka.deletes")))
 	case !errors.Is(err, errNoEvent):
-		b.Rejected = append(b.Rejected, reject(m, b.source, err.Error()))
+		b.Rejected = append(b.Rejected, reject(*m, b.source, err.Error()))
 	}
 }
 
@@ -168,7 +169,10 @@ func (d *messageDecoder) unframe(dst, data []byte) ([]byte, error) {
 }
 
 // recordFields returns those of the key, the timestamp and the topic that are in use, or nil.
-func (d *messageDecoder) recordFields(m message) (_ *fastjson.Object, err error) {
+func (d *messageDecoder) recordFields(m *message) (_ *fastjson.Object, err error) {
+	if !d.uses.key && !d.uses.integerKey && !d.uses.timestamp && !d.uses.topic {
+		return nil, nil
+	}
 	d.extra = append(d.extra[:0], '{')
 	out := d.extra
 	if d.uses.key {

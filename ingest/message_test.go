@@ -26,7 +26,7 @@ func decodeMessages(t testing.TB, d *messageDecoder, messages ...message) []stri
 	testkit.Do(t, d.prepare(t.Context(), messages))
 	b := &Batch{source: Place{Topic: d.topic}}
 	for _, m := range messages {
-		d.add(b, m)
+		d.add(b, &m)
 	}
 	defer d.finish(b, d.columns).Record.Release()
 	if rows := int(b.Record.NumRows()); rows != len(b.positions) || rows != len(b.messages) {
@@ -232,7 +232,7 @@ func TestJSONAllocatesNothingPerEvent(t *testing.T) {
 	d := newMessageDecoder(opts, "t", []string{"user", "ts", "price", "account.seats"}, nil)
 	m := message{Key: []byte("u7"), Time: time.UnixMilli(1e12), Value: []byte(`{"price":1.5e3,"account":{"seats":3,"x":[1]},"other":"a\n"}`)}
 	b := &Batch{}
-	if n := testing.AllocsPerRun(5000, func() { d.add(b, m) }); n != 0 || len(b.positions) != 5001 {
+	if n := testing.AllocsPerRun(5000, func() { d.add(b, &m) }); n != 0 || len(b.positions) != 5001 {
 		t.Errorf("%v allocations for each of %d events", n, len(b.positions))
 	}
 }

@@ -26,10 +26,7 @@ type partitionReader struct {
 	pending   bool // something was added since the last commit
 	buffered  int
 	since     time.Time // when the buffer was last empty
-
-	// Room for a batch's, which last only as long as it does.
-	positions []int64
-	messages  []message
+	positions []int64   // room for a batch's, which last only as long as it does
 }
 
 func (r *partitionReader) open() (err error) {
@@ -100,14 +97,14 @@ func (r *partitionReader) advance(ctx context.Context, until int64) error {
 // add splits the batch where it would grow too large.
 func (r *partitionReader) add(batch *Batch, messages []message) error {
 	batch.source = Place{Topic: r.partition.Topic, Partition: r.partition.ID}
-	r.positions, r.messages = slices.Grow(r.positions, len(messages)), slices.Grow(r.messages, len(messages))
-	batch.positions, batch.messages = r.positions, r.messages
-	defer clear(r.messages[:len(messages)]) // or an idle partition would hold on to its last records
-	for _, m := range messages {
+	r.positions = slices.Grow(r.positions, len(messages))
+	batch.positions, batch.messages, batch.borrowed = r.positions, messages[:0:len(messages)], true
+	for i := range messages {
+		m := &messages[i]
 		r.buffered += len(m.Value)
 		if r.decoder.add(batch, m); r.decoder.full() && m.Offset+1 < batch.End.Offset {
 			part := *batch
-			*batch, part.End = Batch{End: part.End, source: part.source}, passed(m)
+			*batch, part.End = Batch{End: part.End, source: part.source}, passed(*m)
 			if err := r.deliver(&part); err != nil {
 				return err
 			}

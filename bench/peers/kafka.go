@@ -21,12 +21,12 @@ import (
 
 const (
 	addressFile = "address" // tells the sides where the broker is
-	kafkaRuns   = 5
+	kafkaRuns   = 3
 )
 
 func kafkaRace(name string, ids bool) race {
 	return race{
-		name: name, must: 1 / 0.5, aim: 1 / 0.8, server: startKafka, prepare: produce, agree: within(0),
+		name: name, rounds: 3, must: 1 / 0.5, aim: 1 / 0.8, server: startKafka, prepare: produce, agree: within(0),
 		ours:  side{name: "ddcflow", run: withBroker(ids, commitAll)},
 		peers: []side{{name: "our fetch alone", run: withBroker(ids, discardAll)}},
 	}

@@ -104,20 +104,21 @@ func (l *launcher) hold(ctx context.Context, r race, dir string) error {
 			return errors.Join(err, os.RemoveAll(dir))
 		}
 	}
-	ours, err := l.launch(ctx, r, 0, dir)
+	outcomes, err := l.takeTurns(ctx, r, dir)
 	if err != nil {
 		return err
 	}
+	return r.judge(outcomes[0], outcomes[1:])
+}
+
+// judge prints a line for each peer.
+func (r race) judge(ours outcome, peers []outcome) error {
 	var failures []error
 	if r.memory > 0 && ours.peak > r.memory {
 		failures = append(failures, fmt.Errorf("%s takes %d MB, and must take at most %d", r.name, ours.peak/1e6, r.memory/1e6))
 	}
 	for i, peer := range r.peers {
-		theirs, err := l.launch(ctx, r, i+1, dir)
-		if err != nil {
-			failures = append(failures, err)
-			continue
-		}
+		theirs := peers[i]
 		verdict, err := r.agree(ours.Answer, theirs.Answer)
 		if err != nil {
 			verdict, failures = "differ", append(failures, fmt.Errorf("%s beside %s: %w", r.name, peer.name, err))

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"embed"
 	"encoding/json"
@@ -10,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 )
 
@@ -73,6 +75,25 @@ func (l *launcher) launch(ctx context.Context, r race, index int, dir string) (o
 	}
 	o.peak = peakMemory(cmd.ProcessState)
 	return o, nil
+}
+
+// takeTurns returns an outcome for each side.
+func (l *launcher) takeTurns(ctx context.Context, r race, dir string) (middle []outcome, err error) {
+	rounds := make([][]outcome, len(r.sides()))
+	for range max(1, r.rounds) {
+		for index := range rounds {
+			o, err := l.launch(ctx, r, index, dir)
+			if err != nil {
+				return nil, err
+			}
+			rounds[index] = append(rounds[index], o)
+		}
+	}
+	for _, all := range rounds {
+		slices.SortFunc(all, func(a, b outcome) int { return cmp.Compare(a.Seconds, b.Seconds) })
+		middle = append(middle, all[len(all)/2])
+	}
+	return middle, nil
 }
 
 func (r race) sides() []side { return append([]side{r.ours}, r.peers...) }

@@ -13,6 +13,9 @@ type race struct {
 	name string
 	// must and aim bound our time, as a multiple of the fastest peer's.
 	must, aim float64
+	// rounds is how often the sides take turns, so that a machine whose speed
+	// drifts is fair to all. The default is once. Each side's middle round counts.
+	rounds int
 	// memory, unless 0, bounds our peak in bytes.
 	memory int64
 	// server, if set, starts one that lasts as long as the race.

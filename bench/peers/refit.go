@@ -22,7 +22,7 @@ const (
 
 func refitRace() race {
 	return race{
-		name: "refit", must: 1. / 3, aim: 1. / 10, agree: within(1e-6), prepare: writeClosedMonths,
+		name: "refit", rounds: 3, must: 1. / 3, aim: 1. / 10, agree: within(1e-6), prepare: writeClosedMonths,
 		ours:  side{name: "ddcflow", run: refit},
 		peers: []side{{name: "our cold fit from the events", run: coldFit(true)}, {name: "our cold fit from the store", run: coldFit(false)}},
 	}
@@ -128,7 +128,7 @@ func coldFit(fromEvents bool) func(context.Context, string) (outcome, error) {
 		// The month that the last event opens has ended by the clock, but is no part of the refit.
 		c.Panel.Window++
 		c.Panel.Keep = fmt.Sprintf("period < %q", subscribers.Start.AddDate(0, allMonths, 0).Format(time.DateOnly))
-		m, seconds, err := median(3, func() (*ddcflow.Manifest, error) {
+		m, seconds, err := median(1, func() (*ddcflow.Manifest, error) {
 			return ddcflow.Fit(ctx, c, ddcflow.FitOptions{Sink: func(context.Context, sink.Fit) error { return nil }})
 		})
 		if err != nil {

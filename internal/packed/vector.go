@@ -81,6 +81,14 @@ func (v *Vector) open(row int32) *uint64 {
 	return &words[row&blockMask]
 }
 
+// Peek is Get for a page that is not packed, and else returns 0.
+func (v *Vector) Peek(row int32) uint64 {
+	if number := int(row >> blockShift); number < len(v.pages) && int(row&blockMask) < len(v.pages[number].words) {
+		return v.pages[number].words[row&blockMask]
+	}
+	return 0
+}
+
 // Get returns a row's word. Packed pages are cheap to read only in order.
 func (v *Vector) Get(row int32) uint64 {
 	if words := v.Page(int(row >> blockShift)); int(row&blockMask) < len(words) {

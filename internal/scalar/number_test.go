@@ -3,6 +3,7 @@ package scalar
 import (
 	"flag"
 	"math"
+	"strconv"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -13,7 +14,11 @@ import (
 func TestShortNumbersAreReadAsTheParserReadsThem(t *testing.T) {
 	short := 0
 	testkit.Check(t, func(t *rapid.T) {
-		for _, s := range rapid.SliceOfN(rapid.StringMatching(`-?[0-9]{0,9}[.e-]?[0-9]{0,9}\.?`), 100, 100).Draw(t, "numerals") {
+		for _, s := range rapid.SliceOfN(rapid.StringMatching(`-?[0-9]{0,9}[.e:/-]?[0-9]{0,9}\.?`), 100, 100).Draw(t, "numerals") {
+			want, err := strconv.ParseUint(s, 10, 64)
+			if got, ok := shortInteger(s); ok != (err == nil) || ok && got != int64(want) {
+				t.Fatalf("%q is the integer %d", s, got)
+			}
 			if got, ok := shortNumber(s); ok {
 				short++
 				if want, valid := anyNumber(s); !valid || math.Float64bits(got) != math.Float64bits(want) {

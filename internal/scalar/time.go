@@ -1,6 +1,7 @@
 package scalar
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
@@ -83,6 +84,16 @@ func (c Clock) Parse(s string) (time.Time, error) {
 func shortInteger(s string) (n int64, ok bool) {
 	if s == "" || len(s) > 18 {
 		return 0, false
+	}
+	if len(s) >= 8 { // eight digits at once
+		const ones = 0x0101010101010101
+		word := binary.LittleEndian.Uint64([]byte(s[:8])) - ones*'0'
+		if (word|(word+ones*(0x7f-9)))&(ones*0x80) != 0 {
+			return 0, false
+		}
+		word = (word*10 + word>>8) & 0x00ff00ff00ff00ff
+		word = (word*100 + word>>16) & 0x0000ffff0000ffff
+		n, s = int64(uint32(word*10000+word>>32)), s[8:]
 	}
 	for i := range len(s) {
 		if s[i]-'0' > 9 {
