@@ -8,6 +8,7 @@ import (
 	"github.com/ddcflow/ddcflow/features"
 	"github.com/ddcflow/ddcflow/ingest"
 	"github.com/ddcflow/ddcflow/internal/store"
+	"github.com/ddcflow/ddcflow/internal/wire"
 )
 
 func (r *runner) consume(ctx context.Context, until map[ingest.Partition]int64) error {
@@ -86,6 +87,7 @@ func (c *committer) Commit() (err error) {
 	if commit.Events, err = folder.MarshalBinary(); err != nil {
 		return err
 	}
+	defer wire.Return(commit.Events)
 	var won bool
 	err = c.call(func(ctx context.Context) (err error) {
 		won, err = c.chain.Append(ctx, commit)

@@ -27,7 +27,7 @@ func (f *Folder) MarshalBinary() ([]byte, error) {
 }
 
 func (f *Folder) marshal(keep *sieve) ([]byte, error) {
-	var w wire.Writer
+	w := wire.Writer(wire.Borrow())
 	w.Len(formatVersion)
 	signatures := f.plan.signatures()
 	w.Len(len(signatures))

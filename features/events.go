@@ -1,7 +1,6 @@
 package features
 
 import (
-	"bytes"
 	"cmp"
 	"slices"
 	"strings"
@@ -152,9 +151,9 @@ func (l *eventLog) encode(w *wire.Writer, keep *sieve, gone int64) {
 	var tail wire.Writer
 	tail.Bool(false)
 	tail.Int(gone)
-	pieces := [][]byte{*w}
+	var pieces [][]byte
 	for _, chunk := range chunks {
 		pieces = append(pieces, chunk)
 	}
-	*w = bytes.Join(append(pieces, tail), nil)
+	w.Join(append(pieces, tail)...)
 }

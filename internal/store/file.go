@@ -76,7 +76,8 @@ func encodeFile(header any, frame framer, sections ...[]byte) ([]byte, error) {
 		}
 		pieces = append(append(pieces, binary.AppendUvarint(nil, uint64(size))), framed...)
 	}
-	data := bytes.Join(append(pieces, make([]byte, crc32.Size)), nil)
+	data := wire.Writer(wire.Borrow())
+	data.Join(append(pieces, make([]byte, crc32.Size))...)
 	end := len(data) - crc32.Size
 	binary.LittleEndian.PutUint32(data[end:], crc32.Checksum(data[:end], castagnoli))
 	return data, nil
@@ -101,7 +102,10 @@ func (s *Store) create(ctx context.Context, name string, header any, frame frame
 	if err != nil {
 		return err
 	}
-	return s.bucket.Create(ctx, name, data)
+	if err = s.bucket.Create(ctx, name, data); err == nil { // an upload that was given up may still be reading
+		wire.Return(data)
+	}
+	return err
 }
 
 func (s *Store) read(ctx context.Context, name string, header any) (*file, error) {
