@@ -113,7 +113,13 @@ func (f *Folder) addFolded(t *panel.Table, slots []*slot, places []int32) error 
 		held[k], columns[k].values = panel.Hold(c, t.Store), nil
 		return err
 	}
+	inOrder := t.Store != nil && len(places) == t.Len() && slices.IsSorted(places) && !slices.Contains(places, panel.NoRow)
 	err := parallel.Each(len(slots), func(k int) error {
+		// Numbers that came in the table's order need no second copy in the files.
+		if s := slots[k]; inOrder && s.op == opOnly && !s.texts && s.kind <= expr.Number && countPlaced(s.main, places, 1) > 0 {
+			columns[k], held[k] = &rawColumn{name: s.columnName()}, panel.HoldNumbers(t.Store.Inverted(s.main, t.Len()))
+			return nil
+		}
 		columns[k] = f.gather(t, slots[k], places)
 		if orders[k] = cmp.Or(f.plan.clock.Order, columns[k].dateOrder()); orders[k] == scalar.UnknownOrder && columns[k].needsOrder() {
 			return nil

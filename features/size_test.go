@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -63,5 +64,25 @@ func TestNeitherPackingNorTheRoadOfEventsChangesThePanel(t *testing.T) {
 		if rows := strings.Count(want, "\n"); rows < 2*packed.BlockLen {
 			t.Errorf("%d rows are too few to be packed", rows)
 		}
+	}
+}
+
+func TestAPackedPanelOfRowsIsThePlainOneInAnyOrderAndOutlivesMoreRows(t *testing.T) {
+	random, rows := rand.New(rand.NewPCG(2, 2)), make([]string, 3*packed.BlockLen+5)
+	for i := range rows {
+		early := []string{"", "1.5"}[min(1, 3/(i+1))]
+		rows[i] = fmt.Sprintf("%d,%d,renew,%.4f,%s,%s,,%s\n", i/4, i%4, random.NormFloat64(), []string{"", "-7"}[i%2], early, []string{"1", "x"}[i/(len(rows)-1)])
+	}
+	const header = "u,t,action,x,gappy,early,never,mixed\n"
+	opts := features.Options{Agent: "u", Time: "t", Derive: []features.Derived{{Name: "before", Expression: "lag(x) + gappy"}}}
+	want := csvOf(t, folded(t, opts, subscription, header+strings.Join(rows, "")))
+	t.Cleanup(packed.Squeeze())
+	for _, order := range []string{"by agent", "backwards"} {
+		f := folded(t, opts, subscription, header+strings.Join(rows, ""))
+		p := testkit.Must(f.Panel(features.Cutoff{}))(t)
+		if feed(t, t.TempDir(), f, header+"0,9,cancel,1,2,3,4,5\n"); asCSV(t, p) != want {
+			t.Errorf("the panel of rows %s differs", order)
+		}
+		slices.Reverse(rows)
 	}
 }

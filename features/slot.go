@@ -9,6 +9,7 @@ import (
 type slot struct {
 	*fold
 	key     string
+	texts   bool // of opOnly: it has had a value that is text
 	expired bool // it had values in periods that have expired
 
 	// main is 0 where no event gave a value. Else it is the count for count, sum
@@ -67,7 +68,9 @@ func (s *slot) add(row int32, v value, time int64, labels *names) {
 	case opFirst, opLast:
 		s.addInTime(row, v, time, false, labels)
 	default:
-		*s.main.At(row) = uint64(v)
+		if *s.main.At(row) = uint64(v); v.isText() {
+			s.texts = true
+		}
 	}
 }
 

@@ -127,7 +127,7 @@ func (r race) judge(ours outcome, peers []outcome) error {
 		if ratio > r.must {
 			failures = append(failures, fmt.Errorf("%s takes %.3g times the time of %s, and must take at most %.3g", r.name, ratio, peer.name, r.must))
 		}
-		fmt.Printf("| %s | %s | %.3g | %.3g | %.2g | %.2g | %.2g | %d | %d | %.2g | %s |\n", r.name, peer.name,
+		fmt.Printf("| %s | %s | %.3g | %.3g | %.3g | %.3g | %.3g | %d | %d | %.2g | %s |\n", r.name, peer.name,
 			ours.Seconds, theirs.Seconds, ratio, r.must, r.aim, ours.peak/1e6, theirs.peak/1e6, float64(ours.peak)/float64(theirs.peak), verdict)
 	}
 	return errors.Join(failures...)

@@ -75,7 +75,7 @@ func TestAVectorIsASliceWhateverIsSwept(t *testing.T) {
 				}
 			}
 		}
-		if testkit.Do(t, pool.Err()); pool.file != nil {
+		if testkit.Do(t, pool.Err()); slices.ContainsFunc(v.pages, func(g page) bool { return g.packed != nil && g.packed.file != nil }) {
 			spilled++
 		}
 	})

@@ -33,7 +33,7 @@ func Squeeze() (restore func()) {
 type Store struct {
 	mutex  sync.Mutex
 	held   int64 // bytes in memory
-	file   *spillFile
+	idle   []*spillFile
 	failed error // of the first write that failed; blocks then stay in memory
 	lost   error // of the first read that failed
 }
@@ -94,15 +94,14 @@ func (s *Store) Warning() string {
 // pack keeps no reference to words.
 func (s *Store) pack(words []uint64) block {
 	b := encode(words)
-	if b.file, b.at = s.place(&b); b.file != nil {
-		_, err := b.file.WriteAt(b.data, b.at)
-		if err == nil {
-			b.checksum, b.data = crc32.Checksum(b.data, castagnoli), nil
+	if f := s.takeFile(&b); f != nil {
+		at := f.size
+		_, err := f.WriteAt(b.data, at)
+		f.size += int64(len(b.data))
+		if s.putFile(f, err); err == nil {
+			b.file, b.at, b.checksum, b.data = f, at, crc32.Checksum(b.data, castagnoli), nil
 			return b
 		}
-		s.mutex.Lock()
-		s.failed, b.file = err, nil
-		s.mutex.Unlock()
 	}
 	if b.distinct == 0 {
 		b.data = slices.Clone(b.data)
@@ -110,21 +109,31 @@ func (s *Store) pack(words []uint64) block {
 	return b
 }
 
-// place returns no file for a block that stays in memory.
-func (s *Store) place(b *block) (*spillFile, int64) {
+// takeFile returns nil for a block that stays in memory. Each writer has a file
+// to itself, since writes to one file wait for each other.
+func (s *Store) takeFile(b *block) (f *spillFile) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	size := int64(len(b.data))
-	spills := b.distinct != 1 && s.held+size > Budget.Packed
-	if spills && s.failed == nil && (s.file == nil || s.file.size >= Budget.File) {
-		s.file, s.failed = newSpillFile()
+	if b.distinct != 1 && s.held+size > Budget.Packed && s.failed == nil {
+		if last := len(s.idle) - 1; last >= 0 {
+			f, s.idle = s.idle[last], s.idle[:last]
+			return f
+		}
+		if f, s.failed = newSpillFile(); s.failed == nil {
+			return f
+		}
 	}
-	if !spills || s.failed != nil {
-		s.held += size
-		return nil, 0
+	s.held += size
+	return nil
+}
+
+func (s *Store) putFile(f *spillFile, err error) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.failed = cmp.Or(s.failed, err); f.size < Budget.File {
+		s.idle = append(s.idle, f)
 	}
-	s.file.size += size
-	return s.file, s.file.size - size
 }
 
 func (b *block) read(data []byte) error {

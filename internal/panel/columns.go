@@ -26,6 +26,11 @@ func Hold(c expr.Column, store *packed.Store) Stored {
 	return s
 }
 
+// HoldNumbers returns a column of numbers that are already packed.
+func HoldNumbers(values *packed.Floats) Stored {
+	return Stored{column: expr.Column{Kind: expr.Number}, packed: values}
+}
+
 // Err returns the first failure to read a column back. Some checks take any
 // error to mean that they do not apply, so a fit asks this before it is stored.
 func (t *Table) Err() error {
