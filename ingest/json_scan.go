@@ -105,7 +105,7 @@ func (k *scanKey) starts(rest []byte) bool {
 
 // findKey returns nil for a key that the scanner does not take.
 func (d *jsonDecoder) findKey(data []byte, i int, object *scanObject) *scanKey {
-	end, _ := plainString(data, i)
+	end := plainString(data, i)
 	colon := skipSpace(data, end)
 	if byteAt(data, colon) != ':' {
 		return nil

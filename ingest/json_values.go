@@ -26,13 +26,13 @@ func stringStop(data []byte, i int) (stop int, ascii bool) {
 }
 
 // plainString reads a string that has no escape.
-func plainString(data []byte, i int) (end int, ascii bool) {
+func plainString(data []byte, i int) int {
 	if byteAt(data, i) == '"' {
-		if end, ascii = stringStop(data, i+1); byteAt(data, end) == '"' {
-			return end + 1, ascii
+		if end, _ := stringStop(data, i+1); byteAt(data, end) == '"' {
+			return end + 1
 		}
 	}
-	return giveUp, false
+	return giveUp
 }
 
 // scanNumber also reports whether the number has an exponent, or a point and a last 0.
@@ -174,8 +174,7 @@ func skipItems(data []byte, i, depth int) int {
 	}
 	for {
 		if closer == '}' {
-			end, _ := plainString(data, i)
-			if i = skipSpace(data, end); byteAt(data, i) != ':' {
+			if i = skipSpace(data, plainString(data, i)); byteAt(data, i) != ':' {
 				return giveUp
 			}
 			i = skipSpace(data, i+1)
