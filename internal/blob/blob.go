@@ -13,8 +13,9 @@ import (
 // After a write succeeds it survives a crash; after one fails, it may or may not
 // have happened. A Bucket is safe for concurrent use, also by several processes.
 type Bucket interface {
-	// Create fails with fs.ErrExist if the name is taken.
-	Create(ctx context.Context, name string, data []byte) error
+	// Create writes the pieces end to end, and keeps none of them. It fails with
+	// fs.ErrExist if the name is taken.
+	Create(ctx context.Context, name string, pieces ...[]byte) error
 	// CreateAll creates files in a new folder. The last appears only with all the others.
 	CreateAll(ctx context.Context, folder string, files []File) error
 	Replace(ctx context.Context, name string, data []byte) error

@@ -86,12 +86,15 @@ func (l *local) discard(path string) {
 	}
 }
 
-func (l *local) write(path string, data []byte) error {
+func (l *local) write(path string, pieces ...[]byte) error {
 	file, err := l.fs.Create(path)
 	if err != nil {
 		return err
 	}
-	if _, err = file.Write(data); err == nil {
+	for i := 0; i < len(pieces) && err == nil; i++ {
+		_, err = file.Write(pieces[i])
+	}
+	if err == nil {
 		err = file.Sync()
 	}
 	return errors.Join(err, file.Close())
@@ -117,8 +120,8 @@ func (l *local) install(name string, fill func(path string) error, move func(fro
 	return nil
 }
 
-func (l *local) Create(_ context.Context, name string, data []byte) error {
-	return l.install(name, func(path string) error { return l.write(path, data) }, l.fs.Link)
+func (l *local) Create(_ context.Context, name string, pieces ...[]byte) error {
+	return l.install(name, func(path string) error { return l.write(path, pieces...) }, l.fs.Link)
 }
 
 func (l *local) Replace(_ context.Context, name string, data []byte) error {

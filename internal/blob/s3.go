@@ -64,8 +64,8 @@ func (b *s3) write(ctx context.Context, name string, data []byte, onlyNew bool) 
 	}
 }
 
-func (b *s3) Create(ctx context.Context, name string, data []byte) error {
-	return b.write(ctx, name, data, true)
+func (b *s3) Create(ctx context.Context, name string, pieces ...[]byte) error {
+	return b.write(ctx, name, slices.Concat(pieces...), true) // a copy, since an upload that was given up may still be reading
 }
 
 func (b *s3) Replace(ctx context.Context, name string, data []byte) error {

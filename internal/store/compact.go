@@ -42,13 +42,14 @@ func (v *View) Compact(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if data, err = encodeFile(struct{}{}, compress, data); err != nil {
+	pieces, err := encodeFile(struct{}{}, compress, data)
+	if err != nil {
 		return err
 	}
 	c := &checkpoint{Number: v.under.Number + 1, Tips: v.Tips()}
 	stem := numbered(snapshots, c.Number) + "-" + unique()
 	c.Snapshot = stem + ".events"
-	if err := v.store.bucket.Create(ctx, c.Snapshot, data); err != nil {
+	if err := v.store.bucket.Create(ctx, c.Snapshot, pieces...); err != nil {
 		return err
 	}
 	c.Archives, err = v.archive(ctx, stem+".rejected")
@@ -57,7 +58,7 @@ func (v *View) Compact(ctx context.Context) error {
 	}
 	switch {
 	case err == nil:
-		v.under, v.links, v.bytes, v.rejected, v.snapshotBytes = c, 0, 0, nil, len(data)
+		v.under, v.links, v.bytes, v.rejected, v.snapshotBytes = c, 0, 0, nil, totalSize(pieces)
 	case !errors.Is(err, fs.ErrExist) && !errors.Is(err, fs.ErrNotExist): // those mean a lost race
 		return err
 	}

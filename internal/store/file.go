@@ -60,7 +60,8 @@ func hurry(section []byte) [][]byte {
 	return pieces
 }
 
-func encodeFile(header any, frame framer, sections ...[]byte) ([]byte, error) {
+// encodeFile returns pieces, which may be parts of the sections.
+func encodeFile(header any, frame framer, sections ...[]byte) ([][]byte, error) {
 	head, err := json.Marshal(header)
 	if err != nil {
 		return nil, err
@@ -70,17 +71,21 @@ func encodeFile(header any, frame framer, sections ...[]byte) ([]byte, error) {
 	start.Text(string(head))
 	pieces := [][]byte{start}
 	for _, section := range sections {
-		framed, size := frame(section), 0
-		for _, piece := range framed {
-			size += len(piece)
-		}
-		pieces = append(append(pieces, binary.AppendUvarint(nil, uint64(size))), framed...)
+		framed := frame(section)
+		pieces = append(append(pieces, binary.AppendUvarint(nil, uint64(totalSize(framed)))), framed...)
 	}
-	data := wire.Writer(wire.Borrow())
-	data.Join(append(pieces, make([]byte, crc32.Size))...)
-	end := len(data) - crc32.Size
-	binary.LittleEndian.PutUint32(data[end:], crc32.Checksum(data[:end], castagnoli))
-	return data, nil
+	var sum uint32
+	for _, piece := range pieces {
+		sum = crc32.Update(sum, castagnoli, piece)
+	}
+	return append(pieces, binary.LittleEndian.AppendUint32(nil, sum)), nil
+}
+
+func totalSize(pieces [][]byte) (size int) {
+	for _, piece := range pieces {
+		size += len(piece)
+	}
+	return size
 }
 
 // file is a checked file whose sections are still compressed.
@@ -98,14 +103,11 @@ func (f *file) damaged(why string) error {
 }
 
 func (s *Store) create(ctx context.Context, name string, header any, frame framer, sections ...[]byte) error {
-	data, err := encodeFile(header, frame, sections...)
+	pieces, err := encodeFile(header, frame, sections...)
 	if err != nil {
 		return err
 	}
-	if err = s.bucket.Create(ctx, name, data); err == nil { // an upload that was given up may still be reading
-		wire.Return(data)
-	}
-	return err
+	return s.bucket.Create(ctx, name, pieces...)
 }
 
 func (s *Store) read(ctx context.Context, name string, header any) (*file, error) {

@@ -91,8 +91,8 @@ func (b *failingBucket) do(write func() error) error {
 	return write()
 }
 
-func (b *failingBucket) Create(ctx context.Context, name string, data []byte) error {
-	return b.do(func() error { return b.Bucket.Create(ctx, name, data) })
+func (b *failingBucket) Create(ctx context.Context, name string, pieces ...[]byte) error {
+	return b.do(func() error { return b.Bucket.Create(ctx, name, pieces...) })
 }
 
 func (b *failingBucket) Replace(ctx context.Context, name string, data []byte) error {
