@@ -53,6 +53,7 @@ type jsonDecoder struct {
 	size   int // bytes in the columns
 	serial int // counts objects, good or bad
 	path   []byte
+	padded []byte // the scanner's copy of the event
 	text   []byte // room to rewrite a value
 	values int    // of the current object
 	err    error

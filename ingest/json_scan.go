@@ -1,7 +1,5 @@
 package ingest
 
-import "encoding/binary"
-
 // The scanner takes the usual event in one pass, without building its tree. It
 // gives up on all else, such as an envelope, an escape in a value that is in use,
 // or any fault, and leaves that to the parser. A position of giveUp says so.
@@ -28,6 +26,7 @@ type scanKey struct {
 	field        *jsonField  // nil unless it is in use
 	inner        *scanObject // nil unless fields in use may lie within it
 	unusual      bool
+	simple       bool // scanUsual may take it
 }
 
 func newScanObject(prefix string) *scanObject {
@@ -40,7 +39,8 @@ func (d *jsonDecoder) scan(data []byte) bool {
 	if len(data) > largestScan || byteAt(data, i) != '{' {
 		return false
 	}
-	i = d.scanObject(data, i, d.top, 0)
+	d.padded = append(append(d.padded[:0], data...), make([]byte, scanPadding)...)
+	i = d.scanObject(d.padded, i, d.top, 0)
 	return i != giveUp && skipSpace(data, i) == len(data)
 }
 
@@ -65,6 +65,11 @@ func (d *jsonDecoder) scanObject(data []byte, i int, object *scanObject, depth i
 		return i + 1
 	}
 	for last := &object.start; ; {
+		var closed bool
+		if last, i, closed = d.scanUsual(data, i, last); closed {
+			return i
+		}
+		i = skipSpace(data, i)
 		key := last.next[0]
 		if !key.starts(data[i:]) {
 			if key = last.next[1]; !key.starts(data[i:]) {
@@ -97,10 +102,7 @@ func (d *jsonDecoder) scanObject(data []byte, i int, object *scanObject, depth i
 }
 
 func (k *scanKey) starts(rest []byte) bool {
-	if k == nil || len(rest) < 16 || len(k.written) > 16 {
-		return k != nil && len(rest) >= len(k.written) && string(rest[:len(k.written)]) == k.written
-	}
-	return (binary.LittleEndian.Uint64(rest)^k.words[0])&k.masks[0]|(binary.LittleEndian.Uint64(rest[8:])^k.words[1])&k.masks[1] == 0
+	return k != nil && len(rest) >= len(k.written) && string(rest[:len(k.written)]) == k.written
 }
 
 // findKey returns nil for a key that the scanner does not take.
@@ -125,6 +127,7 @@ func (d *jsonDecoder) findKey(data []byte, i int, object *scanObject) *scanKey {
 		key.words[i/8] |= uint64(c) << (8 * (i % 8))
 		key.masks[i/8] |= 0xff << (8 * (i % 8))
 	}
+	key.simple = len(key.written) <= 16 && !key.unusual && (key.field != nil || !d.all)
 	object.keys[key.written] = key
 	d.scanKeys++
 	return key

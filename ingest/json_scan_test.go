@@ -120,6 +120,24 @@ func TestEachRowHasItsOwnEventsValuesWhateverWasRefusedBefore(t *testing.T) {
 	})
 }
 
+func TestEventsOfOneShapeAreReadWhateverTheLengthOfEachKeyAndValue(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		keys := rapid.SliceOfNDistinct(rapid.StringMatching(`[a-z]{1,15}`), 1, 4, rapid.ID).Draw(t, "keys")
+		fields := keys[:rapid.IntRange(0, len(keys)).Draw(t, "used")]
+		value := rapid.StringMatching(`"[a-c]{0,26}[ é\\]?[a-c]?"|"NaN?a?"|-?[0-9]{1,18}(\.[0-9]{0,9}0?)?(e1)?|null`)
+		events := make([][]byte, 4*sampledRows)
+		for i := range events {
+			members := make([]string, len(keys))
+			for k, key := range keys {
+				members[k] = `"` + key + `":` + value.Draw(t, "value")
+			}
+			repeated := members[:rapid.SampledFrom([]int{0, 0, 0, 0, 1}).Draw(t, "repeated")]
+			events[i] = []byte("{" + strings.Join(slices.Concat(members, repeated), ",") + rapid.SampledFrom([]string{"}", "}", "}", "}", ",}", "}}", "}\x00", ""}).Draw(t, "end"))
+		}
+		batchEqualsEventsAlone(t, newJSONDecoder(fields, ""), fields, events)
+	})
+}
+
 // batchEqualsEventsAlone has the parser as its reference, which takes a batch's first events.
 func batchEqualsEventsAlone(t testkit.Failer, d *jsonDecoder, fields []string, events [][]byte) {
 	var want []string

@@ -62,54 +62,7 @@ func scanWord(data []byte, i int) int {
 	return giveUp
 }
 
-// Each byte of a word, and the top bit of each.
-const ones, tops = 0x0101010101010101, 0x8080808080808080
-
-// The lowest top bit that these set is that of the first byte of their kind.
-func unplainBytes(word uint64) uint64 {
-	return ((word - ones*('"'+1)) | word | ((word ^ ones*'\\') - ones)) & tops
-}
-func undigitBytes(word uint64) uint64 {
-	return ((word - ones*'0') | word | (word + ones*(0x7f-'9'))) & tops
-}
-
-// scanValue takes the commonest values, a short word or a whole number, as two
-// machine words, where the column needs no padding and has room.
-func (d *jsonDecoder) scanValue(data []byte, i int, field *jsonField) int {
-	rest, room := data[i:], field.text[len(field.text):cap(field.text)]
-	if len(rest) < 18 || len(room) < 16 || len(field.ends) != d.rows || field.since == 0 || field.serial == d.serial {
-		return d.scanAnyValue(data, i, field)
-	}
-	var low, high uint64
-	var n, end int
-	if rest[0] == '"' {
-		low, high = binary.LittleEndian.Uint64(rest[1:]), binary.LittleEndian.Uint64(rest[9:])
-		if n = firstMarked(unplainBytes(low), unplainBytes(high)); rest[1+n] != '"' || rest[1] == javaNaN[0] {
-			return d.scanAnyValue(data, i, field)
-		}
-		end = i + n + 2
-	} else {
-		low, high = binary.LittleEndian.Uint64(rest), binary.LittleEndian.Uint64(rest[8:])
-		if n = firstMarked(undigitBytes(low), undigitBytes(high)); n == 0 || rest[n] != ',' {
-			return d.scanAnyValue(data, i, field)
-		}
-		end = i + n
-	}
-	binary.LittleEndian.PutUint64(room, low)
-	binary.LittleEndian.PutUint64(room[8:], high)
-	field.text = field.text[:len(field.text)+n]
-	field.ends = append(field.ends, int32(len(field.text)))
-	field.serial, d.values, d.size = d.serial, d.values+1, d.size+n
-	return end
-}
-
-// firstMarked returns the place of the first marked byte in two words, or 16.
-func firstMarked(low, high uint64) int {
-	n := bits.TrailingZeros64(low) / 8
-	return n + n/8*(bits.TrailingZeros64(high)/8)
-}
-
-func (d *jsonDecoder) scanAnyValue(data []byte, i int, field *jsonField) (end int) {
+func (d *jsonDecoder) scanValue(data []byte, i int, field *jsonField) (end int) {
 	rest, n := data[i:], 0 // the value is the first n bytes of rest
 	switch c := byteAt(data, i); {
 	case field.serial == d.serial:

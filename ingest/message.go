@@ -126,6 +126,7 @@ func (d *messageDecoder) add(b *Batch, m *message) {
 	case err != nil:
 	case len(data) > schema.MaxSize:
 		err = schema.ErrTooLarge
+	case data[0] == '{':
 	case data[0] == 0:
 		d.value, err = d.unframe(d.value[:0], data)
 		data = d.value
