@@ -44,7 +44,7 @@ type ConsumeOptions struct {
 // When ctx ends, it commits what it has buffered and returns nil. Without
 // Until, it waits for missing topics and outlasts any outage.
 func (k *Kafka) Consume(ctx context.Context, opts ConsumeOptions) error {
-	c := &consumer{Kafka: k, ConsumeOptions: opts}
+	c := &consumer{Kafka: k, ConsumeOptions: opts, ended: make(chan struct{}, 1)}
 	ctx, c.stop = context.WithCancel(ctx)
 	defer c.stop()
 	if opts.Until != nil {
@@ -71,9 +71,10 @@ type consumer struct {
 	// own has what this member knows of the partitions that it reads: -1 while it
 	// does, and then the offset that it has reached. Asking the Committer would
 	// read each commit back.
-	own  sync.Map
-	once sync.Once
-	err  error
+	own   sync.Map
+	ended chan struct{} // a reader has, so Until may be reached
+	once  sync.Once
+	err   error
 }
 
 // fail keeps the first error, and stops every reader.
@@ -119,7 +120,13 @@ func (c *consumer) drainTest(ctx context.Context) (func() (bool, error), error) 
 }
 
 func (c *consumer) awaitDrain(ctx context.Context, drained func() (bool, error)) error {
-	for pause(ctx, 50*time.Millisecond) {
+	for ctx.Err() == nil {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-c.ended:
+		case <-time.After(50 * time.Millisecond): // for other members
+		}
 		done, err := drained()
 		if err != nil {
 			return err
@@ -205,6 +212,10 @@ func (c *consumer) read(ctx context.Context, generation *kafka.Generation) {
 					c.own.Store(r.partition, r.next.Offset)
 				} else {
 					c.own.Delete(r.partition)
+				}
+				select {
+				case c.ended <- struct{}{}:
+				default:
 				}
 			})
 			count++
