@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -63,6 +64,7 @@ type runner struct {
 	storeID string
 	results *sink.Results
 	kafka   *ingest.Kafka // nil when fitting the store alone
+	spare   sync.Pool     // of empty Folders that have room for a large commit
 }
 
 func needsTime() error {

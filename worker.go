@@ -35,7 +35,8 @@ type committer struct {
 
 const (
 	storeTimeout = time.Minute
-	storeTries   = 6 // with doubling pauses, about half a minute
+	storeTries   = 6       // with doubling pauses, about half a minute
+	largeCommit  = 1 << 20 // bytes; after a smaller one, a burst's memory is let go
 )
 
 // call uses the store even while the run is stopping, which is when the last commit is made.
@@ -69,6 +70,9 @@ func (c *committer) Position() (ingest.Position, error) {
 
 func (c *committer) Add(b *ingest.Batch) (err error) {
 	if c.folder == nil {
+		c.folder, _ = c.spare.Get().(*features.Folder)
+	}
+	if c.folder == nil {
 		if c.folder, err = c.newFolder(); err != nil {
 			return err
 		}
@@ -88,6 +92,10 @@ func (c *committer) Commit() (err error) {
 		return err
 	}
 	defer wire.Return(commit.Events)
+	if len(commit.Events) > largeCommit {
+		folder.Reset()
+		c.spare.Put(folder)
+	}
 	var won bool
 	err = c.call(func(ctx context.Context) (err error) {
 		won, err = c.chain.Append(ctx, commit)

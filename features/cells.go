@@ -18,10 +18,10 @@ import (
 // would mean in a CSV file.
 type cells struct {
 	// A column of trimmed strings is read in place, and any other through format.
-	data    string
-	offsets []int32
-	format  func(row int) string
-	absent  bool // the batch has no value at all
+	data          string
+	offsets, ends []int32 // ends is offsets from its second on
+	format        func(row int) string
+	absent        bool // the batch has no value at all
 	// numbers is a shortcut, and may be nil. It fills a list from a row on, with
 	// NaN where the text must decide.
 	numbers func(list []float64, first int)
@@ -32,7 +32,7 @@ func (c *cells) text(row int) string {
 	if c.format != nil {
 		return c.format(row)
 	}
-	return c.data[c.offsets[row]:c.offsets[row+1]]
+	return c.data[c.offsets[row]:c.ends[row]]
 }
 
 var noCells = cells{format: func(int) string { return "" }, absent: true}
@@ -95,7 +95,7 @@ func inPlace(a arrow.Array) (cells, bool) {
 		return cells{}, false
 	}
 	data := s.Data().Buffers()[2].Bytes()
-	c := cells{data: unsafe.String(unsafe.SliceData(data), len(data)), offsets: s.ValueOffsets()}
+	c := cells{data: unsafe.String(unsafe.SliceData(data), len(data)), offsets: s.ValueOffsets(), ends: s.ValueOffsets()[1:]}
 	if valid, offset := s.NullBitmapBytes(), s.Data().Offset(); s.NullN() > 0 {
 		var hidden int32
 		for row := range s.Len() { // without a branch, since gaps come at random

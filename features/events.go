@@ -2,6 +2,7 @@ package features
 
 import (
 	"cmp"
+	"encoding/binary"
 	"slices"
 	"strings"
 
@@ -10,7 +11,7 @@ import (
 
 // tape holds encoded events in chunks of bytes, which take a third of the memory
 // that structs would. Its zero value is ready to use.
-type tape struct{ chunks []wire.Writer }
+type tape struct{ chunks, spare []wire.Writer }
 
 // An event's address is its chunk's number above its offset in that.
 const offsetBits = 20
@@ -23,11 +24,21 @@ func (t *tape) append(obs *observation) (address uint64) {
 	last := len(t.chunks) - 1
 	if size := obs.encodedSize(); last < 0 || len(t.chunks[last])+size > min(cap(t.chunks[last]), 1<<offsetBits) {
 		last++
-		t.chunks = append(t.chunks, make(wire.Writer, 0, max(size, 1<<min(10+last, offsetBits))))
+		t.chunks = append(t.chunks, t.newChunk(max(size, 1<<min(10+last, offsetBits))))
 	}
 	address = uint64(last)<<offsetBits + uint64(len(t.chunks[last]))
 	obs.encode(&t.chunks[last])
 	return address
+}
+
+func (t *tape) newChunk(size int) (chunk wire.Writer) {
+	if len(t.spare) > 0 {
+		chunk, t.spare = t.spare[0][:0], t.spare[1:]
+	}
+	if cap(chunk) < size {
+		return make(wire.Writer, 0, size)
+	}
+	return chunk
 }
 
 // each visits the live events, a run at a time.
@@ -148,12 +159,14 @@ func (l *eventLog) encode(w *wire.Writer, keep *sieve, gone int64) {
 			}
 		})
 	}
-	var tail wire.Writer
-	tail.Bool(false)
-	tail.Int(gone)
-	var pieces [][]byte
+	size := 1 + binary.MaxVarintLen64
 	for _, chunk := range chunks {
-		pieces = append(pieces, chunk)
+		size += len(chunk)
 	}
-	w.Join(append(pieces, tail)...)
+	w.Reserve(size)
+	for _, chunk := range chunks {
+		*w = append(*w, chunk...)
+	}
+	w.Bool(false)
+	w.Int(gone)
 }

@@ -121,8 +121,19 @@ func (f *Folder) newSieve() *sieve {
 
 func (s *sieve) expired(row int32) bool { return s.rows.keys[row].period < s.expiry.before }
 
+// placesOfCells returns the places of the rows from first on, but none for those whose cell goes.
+func (s *sieve) placesOfCells(slot, first int32, places []int32) []int32 {
+	places = slices.Clone(places)
+	for i := range places {
+		if !s.keepsCell(slot, first+int32(i)) {
+			places[i] = panel.NoRow
+		}
+	}
+	return places
+}
+
 func (s *sieve) keepsCell(slot, row int32) bool {
-	if s == nil || !s.expired(row) {
+	if !s.expired(row) {
 		return true
 	}
 	if latest := s.latest[slot]; latest != nil {

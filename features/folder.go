@@ -121,7 +121,8 @@ func (f *Folder) Add(b *ingest.Batch) ([]ingest.Rejected, error) {
 
 func (f *Folder) addRows(o *observer) ([]ingest.Rejected, error) {
 	rejected := slices.Clone(o.batch.Rejected)
-	times := make([]int64, 0, o.env.rows)
+	f.work.times = roomFor(f.work.times[:0], o.env.rows)
+	times := f.work.times
 	fromFile := o.env.rows > 0 && o.batch.Place(0).Topic == ""
 	for first, step := 0, o.runLength(); first < o.env.rows; first += step {
 		o.check(first, min(step, o.env.rows-first))

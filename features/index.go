@@ -4,6 +4,8 @@ import (
 	"hash/maphash"
 	"math/bits"
 	"math/rand/v2"
+
+	"github.com/ddcflow/ddcflow/internal/simd"
 )
 
 // index is a hash table of numbers whose keys are held elsewhere. It takes a
@@ -12,7 +14,6 @@ import (
 type index struct {
 	table []uint64 // open addressing: the top of the hash, and the number plus 1
 	count int
-	sink  uint64 // keeps the loads of warm from being optimised away
 }
 
 const (
@@ -53,6 +54,7 @@ func (x *index) grow(count int) {
 		size *= 2
 	}
 	x.table = make([]uint64, size)
+	clear(x.table) // new memory that is read before it is written is mapped twice
 	for _, e := range old {
 		if e != 0 {
 			*x.find(e, func(uint64) bool { return false }) = e
@@ -60,14 +62,28 @@ func (x *index) grow(count int) {
 	}
 }
 
+func (x *index) emptied() index {
+	clear(x.table)
+	return index{table: x.table}
+}
+
 // warm reserves room for the hashes, and brings their places into the cache.
 func (x *index) warm(hashes []uint64) {
 	x.reserve(len(hashes))
-	var sum uint64
 	for _, hash := range hashes {
-		sum += x.table[x.home(hash)]
+		x.prefetch(hash)
 	}
-	x.sink = sum
+}
+
+func (x *index) prefetch(hash uint64) { simd.Prefetch(&x.table[x.home(hash)]) }
+
+// guess returns the number that find will most likely return, without a look at any key.
+func (x *index) guess(hash uint64) (number uint64, ok bool) {
+	for i := x.home(hash); ; i = (i + 1) & (len(x.table) - 1) {
+		if e := x.table[i]; e == 0 || (e^hash)>>numberBits == 0 {
+			return numberOf(e), e != 0
+		}
+	}
 }
 
 // find returns the entry whose number matches, or else an empty one, which is 0.

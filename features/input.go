@@ -16,7 +16,7 @@ type input struct {
 	found       []value   // in the current run
 
 	slot  int32   // unless the fold has by
-	seen  names   // else its keys
+	seen  *names  // else its keys
 	slots []int32 // and theirs
 }
 

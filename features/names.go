@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/ddcflow/ddcflow/internal/scalar"
+	"github.com/ddcflow/ddcflow/internal/simd"
 )
 
 // names numbers distinct texts. Its zero value is ready to use.
@@ -16,6 +17,8 @@ type names struct {
 	index  index
 	slab   []byte  // the newest texts lie in it, end to end
 	order  []int32 // the ids that sorted has seen
+
+	recent [256]int32 // guesses, by a quick hash, which are right where texts are few
 
 	wanted []brief // room for ids
 	hashes []uint64
@@ -44,9 +47,13 @@ func briefOf(s string) brief {
 
 // id copies s if it is new, so s may point into a buffer.
 func (n *names) id(s string) int32 {
-	n.index.reserve(1)
 	b := briefOf(s)
-	return n.find(s, b, hashWords(b.low, b.high))
+	recent := &n.recent[(b.low^b.high)*0x9e3779b97f4a7c15>>56]
+	if id := int(*recent); id >= len(n.briefs) || n.briefs[id] != b || len(s) > longestBrief {
+		n.index.reserve(1)
+		*recent = n.find(s, b, hashWords(b.low, b.high))
+	}
+	return *recent
 }
 
 func (n *names) find(s string, b brief, hash uint64) int32 {
@@ -67,28 +74,40 @@ func (n *names) keep(s string) string {
 	return unsafe.String(unsafe.SliceData(n.slab[len(n.slab)-len(s):]), len(s))
 }
 
-// ids appends the id of each text. It first touches all that the lookups will
-// read, one level at a time, so that the misses of the cache overlap.
+// ids appends the id of each text. It asks for what a lookup will read some
+// texts ahead, one level at a time, so that it seldom waits for memory.
 func (n *names) ids(ids []int32, texts []string) []int32 {
 	n.wanted, n.hashes = resize(n.wanted, len(texts)), resize(n.hashes, len(texts))
+	n.index.reserve(len(texts))
 	for i, s := range texts {
 		b := briefOf(s)
 		n.wanted[i], n.hashes[i] = b, hashWords(b.low, b.high)
+		n.index.prefetch(n.hashes[i])
 	}
-	n.index.warm(n.hashes)
-	var sum uint64
-	for i, hash := range n.hashes {
-		if e := n.index.table[n.index.home(hash)]; e == 0 {
-			continue
-		} else if sum += n.briefs[numberOf(e)].low; len(texts[i]) > longestBrief && n.list[numberOf(e)] != "" {
-			sum += uint64(n.list[numberOf(e)][0])
+	for i := -2 * ahead; i < len(texts); i++ {
+		if next := i + 2*ahead; next < len(texts) {
+			if id, ok := n.index.guess(n.hashes[next]); ok {
+				if simd.Prefetch(&n.briefs[id]); len(texts[next]) > longestBrief {
+					simd.Prefetch(&n.list[id])
+				}
+			}
+		}
+		if next := i + ahead; uint(next) < uint(len(texts)) && len(texts[next]) > longestBrief {
+			if id, ok := n.index.guess(n.hashes[next]); ok {
+				simd.Prefetch(unsafe.StringData(n.list[id]))
+			}
+		}
+		if i >= 0 {
+			ids = append(ids, n.find(texts[i], n.wanted[i], n.hashes[i]))
 		}
 	}
-	n.index.sink = sum
-	for i, s := range texts {
-		ids = append(ids, n.find(s, n.wanted[i], n.hashes[i]))
-	}
 	return ids
+}
+
+// emptied returns no names in the memory of these, but for the texts, which others may hold.
+func (n *names) emptied() names {
+	clear(n.list)
+	return names{list: n.list[:0], briefs: n.briefs[:0], index: n.index.emptied(), wanted: n.wanted, hashes: n.hashes}
 }
 
 // sorted returns the ids in the order of scalar.CompareNames. It sorts only the

@@ -12,6 +12,9 @@ import (
 // waits on memory to overlap, and few enough to stay in the cache.
 const runLength = 512
 
+// ahead is how many events lie between asking for memory and using it.
+const ahead = 16
+
 // observation is all that the panel needs of one event.
 type observation struct {
 	id           string // may point into a buffer
@@ -66,9 +69,9 @@ func (obs *observation) encode(to *wire.Writer) {
 	n := putUnsigned(b, 1, uint64(len(obs.id)))
 	n = putUnsigned(b, n+copy(b[n:], obs.id), uint64(obs.agent))
 	binary.LittleEndian.PutUint64(b[n:], uint64(obs.time))
-	n = putSigned(b, n+8, obs.period)
+	n = putUnsigned(b, n+8, zigzag(obs.period))
 	n = putUnsigned(b, n, uint64(obs.origin.source))
-	n = putSigned(b, n, obs.origin.position)
+	n = putUnsigned(b, n, zigzag(obs.origin.position))
 	n = putUnsigned(b, n, uint64(len(obs.entries)))
 	for _, e := range obs.entries {
 		n = e.value.put(b, putUnsigned(b, n, uint64(e.slot)))

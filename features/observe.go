@@ -37,7 +37,9 @@ type workspace struct {
 	good     []int32 // the rows without a fault
 	ids      []int32
 	entries  []entry
+	times    []int64      // of the whole batch
 	taken    []takenValue // of one input
+	firstNew int32        // the rows from here on began in this run, and lie side by side
 }
 
 type takenValue struct {
@@ -68,7 +70,9 @@ func (f *Folder) newObserver(b *ingest.Batch, fields map[string]cells, order []s
 			}
 			in.picked = picked.Values
 		}
-		if fold.by == "" {
+		if fold.by != "" {
+			in.seen = &names{}
+		} else {
 			var err error
 			if in.slot, err = f.slot(fold, ""); err != nil {
 				return nil, err
@@ -205,6 +209,7 @@ func (o *observer) complete(first int) []observation {
 func (o *observer) take(first int, events []observation, fromFile bool) error {
 	w, width := &o.work, len(o.inputs)
 	if o.events == nil {
+		w.firstNew = int32(len(o.rows.keys))
 		o.placeRows(events)
 	} else {
 		w.entries = resize(w.entries, len(w.found))
@@ -253,14 +258,12 @@ func (o *observer) takeValues(in *input, first int, events []observation) (err e
 		}
 		return nil
 	}
-	if !f.plan.rowwise() {
-		var sum uint64
-		for _, t := range taken {
-			sum += f.slots[t.slot].touch(events[t.event].row)
+	for i, t := range taken {
+		if i+ahead < len(taken) {
+			if next := &taken[i+ahead]; events[next.event].row < f.work.firstNew {
+				f.slots[next.slot].prefetch(events[next.event].row)
+			}
 		}
-		f.rows.index.sink = sum
-	}
-	for _, t := range taken {
 		f.slots[t.slot].add(events[t.event].row, t.value, events[t.event].time, &f.labels)
 	}
 	return nil

@@ -8,6 +8,7 @@ import (
 	"github.com/ddcflow/ddcflow/ingest"
 	"github.com/ddcflow/ddcflow/internal/fault"
 	"github.com/ddcflow/ddcflow/internal/packed"
+	"github.com/ddcflow/ddcflow/internal/simd"
 )
 
 // partialRows lists the agent-periods that have events. Their values are in
@@ -110,16 +111,14 @@ func (r *partialRows) count(period int64, add periodStats) {
 
 // warm brings what find will read for some events into the cache.
 func (r *partialRows) warm(events []observation) {
-	var sum uint64
 	for i := range events {
-		sum += uint64(at(&r.latest, events[i].agent).row)
+		simd.Prefetch(at(&r.latest, events[i].agent))
 	}
 	for i := 0; i < len(events) && r.index.count > 0; i++ {
 		if obs := &events[i]; obs.period < r.latest[obs.agent].period {
-			sum += r.index.table[r.index.home(rowKey{int64(obs.agent), obs.period}.hash())]
+			r.index.prefetch(rowKey{int64(obs.agent), obs.period}.hash())
 		}
 	}
-	r.index.sink = sum
 }
 
 // placeRows gives each event its row.

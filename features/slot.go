@@ -42,15 +42,15 @@ func (s *slot) columnName() string {
 // has reports whether any event gave the row a value.
 func (s *slot) has(row int32) bool { return s.main.Get(row) != 0 }
 
-// touch reads what add will, so that a run of values can wait for memory together.
-func (s *slot) touch(row int32) uint64 {
-	switch {
+// prefetch asks for what add will read.
+func (s *slot) prefetch(row int32) {
+	switch s.main.Prefetch(row); {
 	case s.high != nil:
-		return s.main.Peek(row) + s.high.Peek(row)
+		s.high.Prefetch(row)
+		s.low.Prefetch(row)
 	case s.times != nil:
-		return s.main.Peek(row) + s.times.Peek(row)
+		s.times.Prefetch(row)
 	}
-	return s.main.Peek(row)
 }
 
 // add folds in one value. The result does not depend on the order of calls.

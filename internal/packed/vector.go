@@ -2,6 +2,7 @@ package packed
 
 import (
 	"github.com/ddcflow/ddcflow/internal/parallel"
+	"github.com/ddcflow/ddcflow/internal/simd"
 )
 
 // Pool makes vectors. Once they are large, it packs the pages that are no longer
@@ -10,6 +11,7 @@ type Pool struct {
 	Store
 	vectors     []*Vector
 	made, swept int64 // bytes of new pages, now and at the last sweep
+	spare       [][]uint64
 }
 
 // Vector is an endless column of words that start as 0. Different vectors of a
@@ -34,6 +36,29 @@ func (p *Pool) Vector() *Vector {
 	v := &Vector{pool: p}
 	p.vectors = append(p.vectors, v)
 	return v
+}
+
+// Inherit takes over the pages of a pool whose vectors are no longer used.
+func (p *Pool) Inherit(old *Pool) {
+	p.spare = old.spare
+	for _, v := range old.vectors {
+		for _, g := range v.pages {
+			if len(g.words) == BlockLen {
+				p.spare = append(p.spare, g.words)
+			}
+		}
+	}
+}
+
+// zeros writes even new memory. If that were read first, the system would map it twice.
+func (p *Pool) zeros(length int) (words []uint64) {
+	if last := len(p.spare) - 1; last >= 0 && length == BlockLen {
+		words, p.spare[last], p.spare = p.spare[last], nil, p.spare[:last]
+	} else {
+		words = make([]uint64, length)
+	}
+	clear(words)
+	return words
 }
 
 // Sweep ends the life of the pointers that At has returned. Only new pages bring
@@ -75,18 +100,17 @@ func (v *Vector) open(row int32) *uint64 {
 		length = min(BlockLen, 2*int(row)+8)
 	}
 	old := v.Page(number)
-	words := make([]uint64, max(length, len(old)))
+	words := v.pool.zeros(max(length, len(old)))
 	v.pool.made += 8 * int64(len(words)-copy(words, old))
 	v.pages[number] = page{words: words, written: true}
 	return &words[row&blockMask]
 }
 
-// Peek is Get for a page that is not packed, and else returns 0.
-func (v *Vector) Peek(row int32) uint64 {
+// Prefetch asks for a row's word to be cached, unless its page is packed or empty.
+func (v *Vector) Prefetch(row int32) {
 	if number := int(row >> blockShift); number < len(v.pages) && int(row&blockMask) < len(v.pages[number].words) {
-		return v.pages[number].words[row&blockMask]
+		simd.Prefetch(&v.pages[number].words[row&blockMask])
 	}
-	return 0
 }
 
 // Get returns a row's word. Packed pages are cheap to read only in order.

@@ -16,7 +16,7 @@ func Borrow() []byte {
 
 // Return hands over a buffer that nothing refers to any more.
 func Return(b []byte) {
-	const largest = 32 << 20
+	const largest = 40 << 20
 	if cap(b) > largest {
 		return
 	}
@@ -26,16 +26,9 @@ func Return(b []byte) {
 	}
 }
 
-// Join appends pieces, growing the buffer at most once and with some room to spare.
-func (w *Writer) Join(pieces ...[]byte) {
-	size := len(*w)
-	for _, piece := range pieces {
-		size += len(piece)
-	}
-	if size > cap(*w) {
+// Reserve makes room for more bytes, and some to spare. Room that stays unused costs no memory.
+func (w *Writer) Reserve(more int) {
+	if size := len(*w) + more; size > cap(*w) {
 		*w = append(make([]byte, 0, size+size/16), *w...)
-	}
-	for _, piece := range pieces {
-		*w = append(*w, piece...)
 	}
 }
