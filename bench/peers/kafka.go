@@ -26,7 +26,7 @@ const (
 
 func kafkaRace(name string, ids bool) race {
 	return race{
-		name: name, rounds: 3, must: 1 / 0.5, aim: 1 / 0.8, server: startKafka, prepare: produce, agree: within(0),
+		name: name, rounds: 5, must: 1 / 0.5, aim: 1 / 0.8, server: startKafka, prepare: produce, agree: within(0),
 		ours:  side{name: "ddcflow", run: withBroker(ids, commitAll)},
 		peers: []side{{name: "our fetch alone", run: withBroker(ids, discardAll)}},
 	}
@@ -81,7 +81,11 @@ func produce(ctx context.Context, dir string) error {
 
 // commitAll drains the topics into a new store, and answers with the events that its commits hold.
 func commitAll(ctx context.Context, c *ddcflow.Config) (o outcome, err error) {
-	dir := filepath.Dir(c.Store)
+	dir := c.Store
+	if err := os.Mkdir(dir, 0o750); err != nil {
+		return o, err
+	}
+	defer discard(dir)
 	c.Store, o.Seconds, err = median(kafkaRuns, func() (_ string, err error) {
 		if c.Store, err = os.MkdirTemp(dir, "store"); err != nil {
 			return "", err

@@ -77,23 +77,25 @@ func (l *launcher) launch(ctx context.Context, r race, index int, dir string) (o
 	return o, nil
 }
 
-// takeTurns returns an outcome for each side.
-func (l *launcher) takeTurns(ctx context.Context, r race, dir string) (middle []outcome, err error) {
-	rounds := make([][]outcome, len(r.sides()))
-	for range max(1, r.rounds) {
-		for index := range rounds {
+// takeTurns returns each side's outcome in the middle round, by the ratio of our
+// time to the first peer's.
+func (l *launcher) takeTurns(ctx context.Context, r race, dir string) ([]outcome, error) {
+	rounds := make([][]outcome, max(1, r.rounds))
+	for round := range rounds {
+		for index := range r.sides() {
 			o, err := l.launch(ctx, r, index, dir)
 			if err != nil {
 				return nil, err
 			}
-			rounds[index] = append(rounds[index], o)
+			rounds[round] = append(rounds[round], o)
 		}
 	}
-	for _, all := range rounds {
-		slices.SortFunc(all, func(a, b outcome) int { return cmp.Compare(a.Seconds, b.Seconds) })
-		middle = append(middle, all[len(all)/2])
+	ratio := func(round []outcome) float64 { return round[0].Seconds / round[1].Seconds }
+	slices.SortFunc(rounds, func(a, b []outcome) int { return cmp.Compare(ratio(a), ratio(b)) })
+	if len(rounds) > 1 {
+		fmt.Fprintf(os.Stderr, "%s: from %.3g to %.3g in %d rounds\n", r.name, ratio(rounds[0]), ratio(rounds[len(rounds)-1]), len(rounds))
 	}
-	return middle, nil
+	return rounds[len(rounds)/2], nil
 }
 
 func (r race) sides() []side { return append([]side{r.ours}, r.peers...) }

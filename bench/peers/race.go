@@ -14,7 +14,7 @@ type race struct {
 	// must and aim bound our time, as a multiple of the fastest peer's.
 	must, aim float64
 	// rounds is how often the sides take turns, so that a machine whose speed
-	// drifts is fair to all. The default is once. Each side's middle round counts.
+	// drifts is fair to all. The default is once. The middle round counts.
 	rounds int
 	// memory, unless 0, bounds our peak in bytes.
 	memory int64
