@@ -56,7 +56,7 @@ func subscriptions(ids bool, settings ...string) (*ddcflow.Config, error) {
 
 func fileRace(name string, ids bool) race {
 	return race{
-		name: name, must: 1.5, aim: 1, prepare: writeEvents, agree: within(1e-9),
+		name: name, rounds: 3, must: 1.5, aim: 1, prepare: writeEvents, agree: within(1e-9),
 		ours: side{name: "ddcflow", run: func(ctx context.Context, dir string) (o outcome, err error) {
 			c, err := subscriptions(ids)
 			if err != nil {

@@ -77,7 +77,7 @@ func scatter() *table {
 // evaluate each policy by the number of sweeps, of 5 to 200, that suits them best.
 func tableRace(name string, build func() *table, sweeps string) race {
 	return race{
-		name: name, must: 1, aim: 1. / 3, agree: within(1e-6),
+		name: name, rounds: 3, must: 1, aim: 1. / 3, agree: within(1e-6),
 		prepare: func(_ context.Context, dir string) error { return build().write(dir) },
 		ours:    side{name: "ddcflow", run: func(ctx context.Context, _ string) (outcome, error) { return build().solve(ctx) }},
 		peers: []side{
