@@ -15,9 +15,9 @@ func synthetic(sum float64) error {
 	if sum == 0 {
 		weights = "uniform weights"
 	}
-	figures := []string{"Q as is", "Q lead", "spl", "linear", "by action", "zero", "Q"}
+	figures := []string{"Q as is", "Q lead", "true lead", "spl", "linear", "by action", "zero", "Q", "unwarned"}
 	study.PrintHead(fmt.Sprintf("Deep PQR's synthetic study: MSE of the reward, with %s (%d seeds)", weights, *syntheticSeeds),
-		"Dimensions", "PQR", "Q", "Q less the anchor's", "SPL-GD", "Best linear", "Best linear by action", "Always 0", "MSE of Q itself", "Fits that warn")
+		"Dimensions", "PQR", "Q", "Q less the anchor's", "True Q less the anchor's", "SPL-GD", "Best linear", "Best linear by action", "Always 0", "MSE of Q itself", "PQR where it does not warn", "Fits that warn")
 	for _, dimensions := range []int{5, 10, 20, 40} {
 		s, err := study.Repeat(*syntheticSeeds, func(seed int) (study.Figures, error) {
 			random := study.Random(scenario+dimensions, seed)

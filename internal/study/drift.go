@@ -36,6 +36,8 @@ func Drift() Design {
 //	pqr        PQR's
 //	Q as is    PQR's Q
 //	Q lead     PQR's Q less the anchor's
+//	true lead  the true Q less the anchor's
+//	unwarned   PQR's, unless the fit warns
 //	spl        the paper's linear rival, less its value for the anchor
 //	linear     the least-squares fit of the true rewards, linear in state and action
 //	by action  that fit with slopes of its own for each action
@@ -53,6 +55,10 @@ func (o Outcome) DriftErrors(t *simulate.Table, truth simulate.DriftTruth) (Figu
 		"Q": mse(found.Q, truth.Q), "pqr": mse(found.Reward, truth.Reward), "Q as is": mse(found.Q, truth.Reward),
 		"warns":  Indicator(len(o.Fit.Warnings)+len(o.Fit.Problems) > 0),
 		"Q lead": mse(leads(found.Q), truth.Reward), "zero": mse(make([]float64, n*actions), truth.Reward),
+	}
+	figures["true lead"] = mse(leads(truth.Q), truth.Reward)
+	if figures["warns"] == 0 {
+		figures["unwarned"] = figures["pqr"]
 	}
 	var x []float64
 	for row := range n {
