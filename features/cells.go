@@ -35,6 +35,19 @@ func (c *cells) text(row int) string {
 	return c.data[c.offsets[row]:c.ends[row]]
 }
 
+// filled lists which of n rows from first on may have a value, or else all of them.
+func (c *cells) filled(list []int32, first, n int, all bool) []int32 {
+	list, count := resize(list, n), 0
+	for i := range n { // without a branch, since gaps come at random
+		if list[count] = int32(i); all || c.format != nil {
+			count++
+		} else {
+			count += int(uint32(c.offsets[first+i]-c.ends[first+i]) >> 31)
+		}
+	}
+	return list[:count]
+}
+
 var noCells = cells{format: func(int) string { return "" }, absent: true}
 
 // fieldsOf returns a record's fields by name, and the names in order. Nested

@@ -39,9 +39,10 @@ func (o *observer) readValues(in *input, first int) {
 		return
 	}
 	known := o.memoOf(in.fold)
-	for i := range in.found {
-		in.found[i] = missing
-		switch {
+	clear(in.found)
+	o.work.filled = in.cells.filled(o.work.filled, first, len(in.found), in.op == opCount)
+	for _, row := range o.work.filled {
+		switch i := int(row); {
 		case in.picked != nil && !expr.Holds(in.picked[first+i]), faults[i] != nil:
 		case in.op == opCount:
 			in.found[i] = numberValue(1)

@@ -35,6 +35,7 @@ type workspace struct {
 	numbers  []float64
 	found    []value // by input and row
 	good     []int32 // the rows without a fault
+	filled   []int32 // those in which one input may have a value
 	ids      []int32
 	entries  []entry
 	times    []int64      // of the whole batch
@@ -235,22 +236,16 @@ func (o *observer) take(first int, events []observation, fromFile bool) error {
 }
 
 func (o *observer) takeValues(in *input, first int, events []observation) (err error) {
-	f, taken := o.Folder, o.work.taken[:0]
-	for j, i := range f.work.good {
-		t := takenValue{entry{in.slot, in.found[i]}, int32(j)}
-		if t.value == missing {
-			continue
+	f, taken, n := o.Folder, resize(o.work.taken, len(events)), 0
+	for j, i := range f.work.good { // without a branch, since gaps come at random
+		v := in.found[i]
+		taken[n] = takenValue{entry{in.slot, v}, int32(j)}
+		n += int((v | -v) >> 63)
+	}
+	if taken = taken[:n]; in.by != "" {
+		if taken, err = o.findSlots(in, first, taken); err != nil {
+			return err
 		}
-		if in.by != "" {
-			key := in.keys.text(first + int(i))
-			if key == "" {
-				continue
-			}
-			if t.slot, err = o.slotOfKey(in, key); err != nil {
-				return err
-			}
-		}
-		taken = append(taken, t)
 	}
 	if f.values, f.work.taken = f.values+int64(len(taken)), taken; f.events != nil {
 		for _, t := range taken {
@@ -269,11 +264,24 @@ func (o *observer) takeValues(in *input, first int, events []observation) (err e
 	return nil
 }
 
-func (o *observer) slotOfKey(in *input, key string) (_ int32, err error) {
-	id := in.seen.id(key)
-	if int(id) == len(in.slots) {
-		in.slots = append(in.slots, 0)
-		in.slots[id], err = o.slot(in.fold, key)
+// findSlots gives values the slots of their keys, and drops those that have no key.
+func (o *observer) findSlots(in *input, first int, taken []takenValue) ([]takenValue, error) {
+	kept := taken[:0]
+	for _, t := range taken {
+		key := in.keys.text(first + int(o.work.good[t.event]))
+		if key == "" {
+			continue
+		}
+		id := in.seen.id(key)
+		if int(id) == len(in.slots) {
+			slot, err := o.slot(in.fold, key)
+			if err != nil {
+				return nil, err
+			}
+			in.slots = append(in.slots, slot)
+		}
+		t.slot = in.slots[id]
+		kept = append(kept, t)
 	}
-	return in.slots[id], err
+	return kept, nil
 }
