@@ -1,5 +1,7 @@
 package features
 
+import "slices"
+
 // Reset empties the Folder. It keeps its memory for the next events, which is
 // quicker than a new Folder where each takes many. Panels built earlier stay valid.
 func (f *Folder) Reset() {
@@ -12,6 +14,6 @@ func (f *Folder) Reset() {
 	f.rows.keys, f.rows.latest, f.rows.index = old.rows.keys[:0], old.rows.latest[:0], old.rows.index.emptied()
 	f.rows.pool.Inherit(old.rows.pool)
 	if f.events != nil {
-		f.events.unchecked.spare = append(old.events.unchecked.chunks, old.events.unchecked.spare...)
+		f.events.unchecked.spare = slices.Concat(old.events.unchecked.chunks, old.events.unchecked.spare)
 	}
 }
