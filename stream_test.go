@@ -1,9 +1,13 @@
 package ddcflow_test
 
 import (
+	"bytes"
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -130,6 +134,40 @@ func TestKafkaDrainEqualsAFitOnFiles(t *testing.T) {
 		}
 		if rejected := testkit.Must(ddcflow.Rejected(t.Context(), c))(t); panelOf(t, c) != panelOf(t, files) || len(rejected) != 2 || string(rejected[1].Value) != "not JSON" {
 			t.Errorf("%s: the panel differs, or the rejected messages do: %v", name, rejected)
+		}
+	}
+}
+
+// A worker folds the commit after a large one in the same memory.
+func TestKafkaLargeCommitsGiveThePanelOfTheFiles(t *testing.T) {
+	stream, b := subscribers(3000, 2), kafkatest.New(t)
+	events := eventsOf(stream)
+	study.Random(0, 0).Shuffle(len(events), func(i, j int) { events[i], events[j] = events[j], events[i] })
+	var lines []byte
+	for i, e := range events {
+		noise := make([]byte, 1500) // a long id that the producer cannot compress
+		testkit.Must(rand.NewChaCha8(sha256.Sum256([]byte(e.Agent))).Read(noise))(t)
+		events[i].Value = bytes.Replace(e.Value, []byte(`"user_id":"`), fmt.Appendf(nil, `"user_id":"u%x`, noise), 1)
+		lines = append(append(lines, events[i].Value...), '\n')
+	}
+	files := subscriptions(t, stream)
+	files.Source.Files = []string{filepath.Join(t.TempDir(), "events.ndjson")}
+	testkit.Do(t, os.WriteFile(files.Source.Files[0], lines, 0o600))
+	streamed := onKafka(t, b, files)
+	streamed.Source.Kafka.CommitEvery = time.Nanosecond // so each fetch is a commit
+	send(t, b, streamed, events)
+	for _, id := range []string{"event_id", ""} {
+		c := isolated(t, new(*streamed))
+		c.Panel.EventID, files.Panel.EventID = id, id
+		if drain(t, c, ddcflow.RoleIngest); panelOf(t, c) != panelOf(t, files) {
+			t.Errorf("with event_id %q, the panel differs", id)
+		}
+		large := 0
+		for _, path := range testkit.Must(filepath.Glob(filepath.Join(c.Store, "commits", "*", "*")))(t) {
+			large += int(min(testkit.Must(os.Stat(path))(t).Size()>>20, 1))
+		}
+		if large < 10 { // two for each partition
+			t.Errorf("only %d commits are large", large)
 		}
 	}
 }
