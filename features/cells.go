@@ -19,7 +19,7 @@ import (
 type cells struct {
 	// A column of trimmed strings is read in place, and any other through format.
 	data          string
-	offsets, ends []int32 // ends is offsets from its second on
+	offsets, ends []int32 // ends is offsets[1:], which keeps text small enough to inline
 	format        func(row int) string
 	absent        bool // the batch has no value at all
 	// numbers is a shortcut, and may be nil. It fills a list from a row on, with

@@ -79,11 +79,8 @@ func (x *index) prefetch(hash uint64) { simd.Prefetch(&x.table[x.home(hash)]) }
 
 // guess returns the number that find will most likely return, without a look at any key.
 func (x *index) guess(hash uint64) (number uint64, ok bool) {
-	for i := x.home(hash); ; i = (i + 1) & (len(x.table) - 1) {
-		if e := x.table[i]; e == 0 || (e^hash)>>numberBits == 0 {
-			return numberOf(e), e != 0
-		}
-	}
+	e := *x.find(hash, func(uint64) bool { return true })
+	return numberOf(e), e != 0
 }
 
 // find returns the entry whose number matches, or else an empty one, which is 0.

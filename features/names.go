@@ -78,12 +78,11 @@ func (n *names) keep(s string) string {
 // texts ahead, one level at a time, so that it seldom waits for memory.
 func (n *names) ids(ids []int32, texts []string) []int32 {
 	n.wanted, n.hashes = resize(n.wanted, len(texts)), resize(n.hashes, len(texts))
-	n.index.reserve(len(texts))
 	for i, s := range texts {
 		b := briefOf(s)
 		n.wanted[i], n.hashes[i] = b, hashWords(b.low, b.high)
-		n.index.prefetch(n.hashes[i])
 	}
+	n.index.warm(n.hashes)
 	for i := -2 * ahead; i < len(texts); i++ {
 		if next := i + 2*ahead; next < len(texts) {
 			if id, ok := n.index.guess(n.hashes[next]); ok {

@@ -120,7 +120,7 @@ func (c *consumer) drainTest(ctx context.Context) (func() (bool, error), error) 
 }
 
 func (c *consumer) awaitDrain(ctx context.Context, drained func() (bool, error)) error {
-	for ctx.Err() == nil {
+	for {
 		select {
 		case <-ctx.Done():
 			return nil
@@ -133,9 +133,9 @@ func (c *consumer) awaitDrain(ctx context.Context, drained func() (bool, error))
 		}
 		if done {
 			c.stop()
+			return nil
 		}
 	}
-	return nil
 }
 
 // join takes part in the group until ctx ends.

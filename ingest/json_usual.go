@@ -44,8 +44,8 @@ func (d *jsonDecoder) scanUsual(data []byte, i int, last *scanKey) (_ *scanKey, 
 				break
 			}
 		}
-		from := (len(key.written)-1)&15 + 1
-		var n, end int // the value is n bytes from there, and what follows it is at end
+		from := (len(key.written)-1)&15 + 1 // its length, in a form that spares the bounds checks
+		var n, end int                      // the value is n bytes from there, and what follows it is at end
 		if member[from] == '"' {
 			from++
 			low, high = twoWords(member[from:])

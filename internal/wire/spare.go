@@ -26,7 +26,7 @@ func Return(b []byte) {
 	}
 }
 
-// Reserve makes room for more bytes, and some to spare. Room that stays unused costs no memory.
+// Reserve makes room for more bytes, and some to spare.
 func (w *Writer) Reserve(more int) {
 	if size := len(*w) + more; size > cap(*w) {
 		*w = append(make([]byte, 0, size+size/16), *w...)
